@@ -1,0 +1,51 @@
+"""The library's exception and warning, and the notes that results carry."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class DataError(ValueError):
+    """The data or an argument cannot be used. The message names the cause and the remedy."""
+
+
+class PartialVerWarning(UserWarning):
+    """A result is incomplete or fragile. The same text is in the result's ``notes``."""
+
+
+class Note(NamedTuple):
+    """One remark on a result. A serious one is also raised as a warning."""
+
+    text: str
+    serious: bool = False
+
+
+def announce(notes: Iterable[Note]) -> tuple[str, ...]:
+    """Raise one warning for all the serious notes, and return the text of every note."""
+    unique = list(dict.fromkeys(notes))
+    serious = [note.text for note in unique if note.serious]
+    if serious:
+        warnings.warn("\n".join(serious), PartialVerWarning, stacklevel=_depth_of_caller())
+    return tuple(note.text for note in unique)
+
+
+def _depth_of_caller() -> int:
+    package = os.path.dirname(__file__) + os.sep
+    frame, depth = inspect.currentframe(), 0
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items as "a, b and c", cutting a long list short."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

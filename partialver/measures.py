@@ -1,0 +1,191 @@
+"""Measures of accuracy, as pure array functions of the joint table.
+
+The joint table has shape ``(..., patterns, 2)``: diseased and healthy, for the patterns ``++, +-, -+, --`` and so on.
+Every measure is unchanged when the table is multiplied by a constant, so counts and probabilities both serve.
+Measures also take complex input, which is how they are differentiated. x/0 is infinite and 0/0 is NaN;
+the caller silences NumPy's warnings.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from partialver.arguments import Array
+
+
+class Cells(NamedTuple):
+    """A test's two-by-two table: true positives, false negatives, false positives, true negatives."""
+
+    tp: Array
+    fn: Array
+    fp: Array
+    tn: Array
+
+
+@cache
+def positives(patterns: int) -> Array:
+    """Whether each test is positive in each pattern: shape ``(patterns, tests)``."""
+    bits = np.arange(patterns.bit_length() - 1)[::-1]
+    positive = (np.arange(patterns)[:, None] >> bits) & 1 == 0
+    positive.flags.writeable = False
+    return positive
+
+
+def pattern_names(patterns: int) -> list[str]:
+    return ["".join("+" if result else "-" for result in row) for row in positives(patterns)]
+
+
+def margins(table: Array) -> Cells:
+    """Each test's own table. Every cell has shape ``(..., tests)``."""
+    diseased, healthy = table[..., 0], table[..., 1]
+    if table.shape[-2] == 2:
+        return Cells(diseased[..., :1], diseased[..., 1:], healthy[..., :1], healthy[..., 1:])
+    positive = positives(table.shape[-2]).astype(float)
+    return Cells(diseased @ positive, diseased @ (1 - positive), healthy @ positive, healthy @ (1 - positive))
+
+
+def at_prevalence(x: Cells, value: float) -> Cells:
+    """The table of a test with the same sensitivity and specificity, at another prevalence."""
+    diseased, healthy = value / (x.tp + x.fn), (1 - value) / (x.fp + x.tn)
+    return Cells(x.tp * diseased, x.fn * diseased, x.fp * healthy, x.tn * healthy)
+
+
+def sensitivity(x: Cells) -> Array:
+    return x.tp / (x.tp + x.fn)
+
+
+def specificity(x: Cells) -> Array:
+    return x.tn / (x.fp + x.tn)
+
+
+def false_positive_rate(x: Cells) -> Array:
+    return x.fp / (x.fp + x.tn)
+
+
+def ppv(x: Cells) -> Array:
+    return x.tp / (x.tp + x.fp)
+
+
+def npv(x: Cells) -> Array:
+    return x.tn / (x.fn + x.tn)
+
+
+def prevalence(x: Cells) -> Array:
+    return (x.tp + x.fn) / (x.tp + x.fn + x.fp + x.tn)
+
+
+def youden(x: Cells) -> Array:
+    return sensitivity(x) - false_positive_rate(x)
+
+
+def lr_positive(x: Cells) -> Array:
+    return sensitivity(x) / false_positive_rate(x)
+
+
+def lr_negative(x: Cells) -> Array:
+    return x.fn / (x.tp + x.fn) / specificity(x)
+
+
+def odds_ratio(x: Cells) -> Array:
+    return x.tp * x.tn / (x.fn * x.fp)
+
+
+def kappa_terms(x: Cells) -> tuple[Array, Array, Array]:
+    """G, A and B, such that kappa(0) = G/A and kappa(1) = G/B."""
+    return x.tp * x.tn - x.fn * x.fp, (x.fp + x.tn) * (x.tp + x.fp), (x.tp + x.fn) * (x.fn + x.tn)
+
+
+def kappa(x: Cells, c: float) -> Array:
+    """Weighted kappa. The index c is the false negative's share of the loss from one error of each kind."""
+    g, a, b = kappa_terms(x)
+    return g / ((1 - c) * a + c * b)
+
+
+def average_kappa_confirmatory(x: Cells) -> Array:
+    """The mean of kappa(c) over c below 0.5."""
+    g, a, b = kappa_terms(x)
+    return _half_average(g, a, b)
+
+
+def average_kappa_screening(x: Cells) -> Array:
+    """The mean of kappa(c) over c above 0.5."""
+    g, a, b = kappa_terms(x)
+    return _half_average(g, b, a)
+
+
+def weighting_indices(x: Cells) -> tuple[Array, Array]:
+    """The c at which kappa(c) equals the confirmatory average, and the screening average."""
+    _, a, b = kappa_terms(x)
+    return _distance_from_end(a, b), 1 - _distance_from_end(b, a)
+
+
+def _half_average(g: Array, near: Array, far: Array) -> Array:
+    average = g / near * _log_ratio((far - near) / (2 * near))
+    # With near = 0, G is 0 too: kappa is 0 everywhere but at the end point, which has no weight in the mean.
+    return np.where((near == 0) & (far != 0), 0, average)
+
+
+def _distance_from_end(near: Array, far: Array) -> Array:
+    x = (far - near) / (2 * near)
+    small = abs(x) < 1e-5
+    return np.where(small, 1 / 4 - x / 24, (1 / _log_ratio(x) - 1) / np.where(small, 1, 2 * x))
+
+
+def _log_ratio(x: Array) -> Array:
+    """ln(1 + x)/x. Equal false positives and negatives give x = 0, so near zero it takes the series."""
+    x = np.asarray(x)
+    log = np.log1p(x.real)
+    if np.iscomplexobj(x):  # Exact for a complex step, and much quicker than NumPy's complex logarithm.
+        log = log + 1j * (x.imag / (1 + x.real))
+    small = abs(x.real) < 1e-3
+    ratio = np.divide(log, x, out=np.empty_like(x), where=~small)
+    y = x[small]
+    ratio[small] = 1 + y * (-1 / 2 + y * (1 / 3 + y * (-1 / 4 + y * (1 / 5 - y / 6))))
+    return ratio
+
+
+class Measure(NamedTuple):
+    function: Callable[..., Array]
+    label: str
+    kind: str  # "proportion" in [0, 1], "ratio" in [0, inf], or "agreement", at most 1
+    needs_prevalence: bool
+
+
+MEASURES = {
+    measure.function.__name__: measure
+    for measure in (
+        Measure(sensitivity, "Sensitivity", "proportion", False),
+        Measure(specificity, "Specificity", "proportion", False),
+        Measure(false_positive_rate, "False positive rate", "proportion", False),
+        Measure(ppv, "Positive predictive value", "proportion", True),
+        Measure(npv, "Negative predictive value", "proportion", True),
+        Measure(prevalence, "Prevalence", "proportion", True),
+        Measure(youden, "Youden's index", "agreement", False),
+        Measure(lr_positive, "Positive likelihood ratio", "ratio", False),
+        Measure(lr_negative, "Negative likelihood ratio", "ratio", False),
+        Measure(odds_ratio, "Diagnostic odds ratio", "ratio", False),
+        Measure(kappa, "Kappa", "agreement", True),
+        Measure(average_kappa_confirmatory, "Average kappa, confirmatory", "agreement", True),
+        Measure(average_kappa_screening, "Average kappa, screening", "agreement", True),
+    )
+}
+
+
+def label(measure: str, c: float = np.nan) -> str:
+    """A measure's name as a paper would print it."""
+    return f"Kappa (c = {c:g})" if measure == "kappa" else MEASURES[measure].label
+
+
+def describe_kappa(value: float) -> tuple[str, str] | tuple[None, None]:
+    """A kappa in the words of Landis and Koch (1977) and of Cicchetti (2001). Both scales are stated to two places."""
+    if np.isnan(value):
+        return None, None
+    rounded = round(value, 2)
+    landis_koch = ("poor", "slight", "fair", "moderate", "substantial", "almost perfect")
+    cicchetti = ("poor", "fair", "good", "excellent")
+    return (
+        landis_koch[sum(rounded >= start for start in (0, 0.21, 0.41, 0.61, 0.81))],
+        cicchetti[sum(rounded >= start for start in (0.40, 0.60, 0.75))],
+    )
