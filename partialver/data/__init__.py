@@ -1,0 +1,1 @@
+"""Studies: value coding, counting, file reading and the packaged data sets."""

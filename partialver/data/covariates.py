@@ -1,0 +1,76 @@
+"""Clean covariates, and cross them into strata."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from partialver.arguments import MAX_STRATA, Array
+from partialver.data.coding import MISSING_WORDS, factorize, fold, key
+from partialver.errors import DataError, Note, listing
+
+_MOST_NUMERIC_LEVELS = 10
+
+
+def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[Note]]:
+    """A covariate as floats if it is numeric, otherwise as categories; gaps are NaN."""
+    if is_numeric_dtype(column) and not is_bool_dtype(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        if np.isinf(values).any():
+            raise DataError(f"Covariate {column.name!r} has infinite values. Correct them or set them to missing.")
+        codes = [float(value) for value in missing if _is_numeral(value)]
+        return pd.Series(np.where(np.isin(values, codes), np.nan, values), name=column.name), []
+
+    index, values = factorize(column)
+    keys = [key(value) for value in values]
+    gaps = MISSING_WORDS | missing
+    kept = [k for k in keys if k not in gaps]
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    if not is_categorical and kept and all(map(_is_numeral, kept)):
+        numbers = np.array([np.nan if k in gaps else float(k) for k in keys] + [np.nan])
+        return clean(pd.Series(numbers[index], name=column.name), missing)
+
+    spellings = defaultdict(list)
+    for value, k in zip(values, keys, strict=True):
+        if k not in gaps:
+            spellings[fold(str(value))].append(value)
+    order = list(dict.fromkeys(fold(str(v)) for v in column.cat.categories)) if is_categorical else sorted(spellings)
+    levels = {folded: position for position, folded in enumerate(f for f in order if f in spellings)}
+    labels = [min((v.strip() if isinstance(v, str) else v for v in spellings[f]), key=str) for f in levels]
+    positions = np.array([levels.get(fold(str(value)), -1) for value in values] + [-1])
+    merged = [" = ".join(sorted(map(repr, group))) for group in spellings.values() if len(group) > 1]
+    notes = [Note(f"Covariate {column.name!r}: spellings taken as one level: {listing(merged)}.")] if merged else []
+    return pd.Series(pd.Categorical.from_codes(positions[index], labels), name=column.name), notes
+
+
+def _is_numeral(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return "_" not in text
+
+
+def many_valued(covariates: pd.DataFrame) -> list[str]:
+    """The numeric covariates with too many values to be obviously discrete."""
+    return [
+        name
+        for name, column in covariates.items()
+        if is_numeric_dtype(column) and column.nunique() > _MOST_NUMERIC_LEVELS
+    ]
+
+
+def cross(covariates: pd.DataFrame) -> tuple[Array, pd.DataFrame]:
+    """Each row's stratum, and a frame with one row of covariate values for each stratum that occurs."""
+    groups = covariates.groupby(list(covariates), observed=True, sort=True)
+    if groups.ngroups > MAX_STRATA:
+        raise DataError(
+            f"The covariates {listing(map(repr, covariates))} cross into {groups.ngroups:,} strata, and the limit is "
+            f"{MAX_STRATA:,}. Use fewer or coarser covariates, or a model."
+        )
+    labels = groups.size().index.to_frame(index=False)
+    for name, column in labels.items():
+        if is_numeric_dtype(column) and (column == column.round()).all() and column.abs().max() < 2**53:
+            labels[name] = column.astype(np.int64)
+    return groups.ngroup().to_numpy(), labels

@@ -1,0 +1,207 @@
+"""The coded patients behind a `Study`: the form in which the rest of the library sees the data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import MAX_CELLS, Array
+from partialver.data.coding import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
+from partialver.data.covariates import cross, many_valued
+from partialver.errors import DataError, Note, listing, plural
+from partialver.measures import pattern_names
+
+DISEASED, HEALTHY, UNVERIFIED = 0, 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Patients:
+    """One entry for each row of the input, including those that an analysis must leave out."""
+
+    tests: tuple[str, ...]
+    disease: str
+    results: Array  # (tests, rows), in the codes of `coding`
+    gold: Array  # (rows,), in the codes of `coding`; MISSING means unverified
+    covariates: pd.DataFrame
+    weight: Array | None  # (rows,) patients in each row, or None for one each
+    source: pd.DataFrame  # the user's rows, for columns that a method names
+
+    @property
+    def patterns(self) -> int:
+        return 2 ** len(self.tests)
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(len(self.gold), dtype=np.int64) if self.weight is None else self.weight
+
+    def total(self, rows: Array | None = None) -> int:
+        """The number of patients, in all or in the rows of a mask."""
+        if self.weight is None:
+            return len(self.gold) if rows is None else int(np.count_nonzero(rows))
+        return int(self.weight.sum() if rows is None else self.weight[rows].sum())
+
+    def subset(self, rows: Array) -> "Patients":
+        if rows.all():
+            return replace(self)
+        return replace(
+            self,
+            results=self.results[:, rows],
+            gold=self.gold[rows],
+            covariates=self.covariates[rows].reset_index(drop=True),
+            weight=None if self.weight is None else self.weight[rows],
+            source=self.source[rows],
+        )
+
+    @cached_property
+    def exclusions(self) -> dict[str, Array]:
+        """The rows that cannot be analysed as they stand, each under its first reason."""
+        unreadable = (self.results == INDETERMINATE).any(axis=0)
+        unclear = (self.gold == INDETERMINATE) & ~unreadable
+        untested = (self.results == MISSING).any(axis=0) & ~unreadable & ~unclear
+        reasons = {
+            "indeterminate test result": unreadable,
+            "indeterminate gold standard": unclear,
+            "no test result": untested,
+        }
+        if len(self.covariates.columns):
+            gaps = self.covariates.isna().to_numpy().any(axis=1)
+            reasons["missing covariate"] = gaps & ~(unreadable | unclear | untested)
+        return reasons
+
+    @cached_property
+    def analysed(self) -> "Patients":
+        """The patients with every test result and covariate."""
+        keep = ~np.logical_or.reduce(list(self.exclusions.values()))
+        return self.subset(keep if self.weight is None else keep & (self.weight > 0))
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some patients lack a test result or a covariate."""
+        return any(self.total(rows) for reason, rows in self.exclusions.items() if "indeterminate" not in reason)
+
+    @property
+    def has_indeterminate(self) -> bool:
+        return any(self.total(rows) for reason, rows in self.exclusions.items() if "indeterminate" in reason)
+
+    def with_indeterminate_as(self, code: int) -> "Patients":
+        return replace(
+            self,
+            results=np.where(self.results == INDETERMINATE, np.int8(code), self.results),
+            gold=np.where(self.gold == INDETERMINATE, np.int8(code), self.gold),
+        )
+
+    def exclusion_notes(self, *, gaps: bool = True) -> list[Note]:
+        """Who is left out. Without `gaps`, only those whom imputation leaves out too."""
+        notes = []
+        for reason, rows in self.exclusions.items():
+            number = self.total(rows)
+            if number and "indeterminate" in reason:
+                notes.append(Note(f"Left out: {plural(number, 'patient')} with an {reason}.", True))
+            elif number and gaps:
+                if reason == "no test result":
+                    what, names = (
+                        "result",
+                        np.array(self.tests)[(self.results[:, rows] == MISSING).any(axis=1)].tolist(),
+                    )
+                else:
+                    what, names = "value", [name for name, x in self.covariates[rows].items() if x.isna().any()]
+                columns = " or ".join(map(repr, names))
+                notes.append(Note(f"Left out: {plural(number, 'patient')} with no {what} for {columns}.", True))
+        return notes
+
+    # The rest is for analysed patients, whose tests and covariates have no gaps.
+
+    @cached_property
+    def pattern(self) -> Array:
+        """Each row's position in the order ++, +-, -+, --."""
+        pattern = np.zeros(len(self.gold), dtype=np.int16)
+        for result in self.results:
+            pattern = 2 * pattern + (result == NEGATIVE)
+        return pattern
+
+    @cached_property
+    def status(self) -> Array:
+        """Each row's DISEASED, HEALTHY or UNVERIFIED."""
+        return (POSITIVE - self.gold).astype(np.int8)
+
+    @cached_property
+    def strata(self) -> tuple[Array, pd.DataFrame]:
+        """Each row's stratum, and the covariate values of each stratum."""
+        if not len(self.covariates.columns):
+            return np.zeros(len(self.gold), dtype=np.int8), pd.DataFrame(index=range(1))
+        return cross(self.covariates)
+
+    @cached_property
+    def overall_counts(self) -> Array:
+        """Shape ``(patterns, 3)``, whatever the covariates."""
+        return self._count(self.pattern * 3 + self.status, 1)[0]
+
+    @cached_property
+    def counts(self) -> Array:
+        """Shape ``(strata, patterns, 3)``: diseased, healthy, unverified."""
+        if not len(self.covariates.columns):
+            return self.overall_counts[None]
+        stratum, labels = self.strata
+        if len(labels) * self.patterns > MAX_CELLS:
+            raise DataError(
+                f"{len(labels):,} strata by {self.patterns} patterns of test results are more than the limit of "
+                f"{MAX_CELLS:,} cells. Use fewer or coarser covariates, or a model."
+            )
+        return self._count((stratum * self.patterns + self.pattern) * 3 + self.status, len(labels))
+
+    def _count(self, cell: Array, strata: int) -> Array:
+        counts = np.bincount(cell, self.weight, strata * self.patterns * 3).astype(np.int64)
+        counts.flags.writeable = False
+        return counts.reshape(strata, self.patterns, 3)
+
+    @cached_property
+    def continuous(self) -> list[str]:
+        """The covariates that cannot serve as strata.
+
+        Fractional values mark one. Whole numbers may be ages or site codes, so they serve unless some cell is left
+        with nobody verified.
+        """
+        candidates = many_valued(self.covariates)
+        fractional = [name for name in candidates if (self.covariates[name] % 1 != 0).any()]
+        if fractional or not candidates:
+            return fractional
+        try:
+            return candidates if nobody_verified(self.counts).any() else []
+        except DataError:
+            return candidates
+
+    def name_stratum(self, stratum: int) -> str:
+        return ", ".join(f"{name} = {column.iloc[stratum]}" for name, column in self.strata[1].items())
+
+    def name_cells(self, cells: Array) -> str:
+        """In words, the cells of a ``(strata, patterns)`` mask and how many patients each has."""
+        names = []
+        for stratum, pattern in np.argwhere(cells)[:4].tolist():
+            signs = zip(self.tests, pattern_names(self.patterns)[pattern], strict=True)
+            parts = [f"{test} {'positive' if sign == '+' else 'negative'}" for test, sign in signs]
+            where = ", ".join(filter(None, [*parts, self.name_stratum(stratum)]))
+            names.append(f"the {plural(int(self.counts[stratum, pattern].sum()), 'patient')} with {where}")
+        more = int(cells.sum()) - len(names)
+        return "; ".join(names) + (f"; and {plural(more, 'more such cell')}" if more else "")
+
+    def example_formula(self) -> str:
+        """A main-effects formula to show in a message. Backticks keep an odd column name from being read as code."""
+        names = [*self.tests, *self.covariates]
+        return " + ".join(name if str(name).isidentifier() else f"`{name}`" for name in names)
+
+    def require_strata(self, call: str = "pv.ML(model={formula})") -> Array:
+        """The counts, or a message that shows `call` if a covariate is continuous."""
+        if self.continuous:
+            name, example = self.continuous[0], call.format(formula=repr(self.example_formula()))
+            raise DataError(
+                f"{listing(map(repr, self.continuous))} looks continuous ({self.covariates[name].nunique():,} values), "
+                f"so it cannot define strata. Give a model, as in method={example}, "
+                "or cut it into a few groups. If its values are labels, make it a category with .astype('category')."
+            )
+        return self.counts
+
+
+def nobody_verified(counts: Array) -> Array:
+    """The cells, ``(..., strata, patterns)``, that have patients but no gold standard result."""
+    return (counts[..., DISEASED] + counts[..., HEALTHY] == 0) & (counts[..., UNVERIFIED] > 0)
