@@ -1,0 +1,94 @@
+"""How accurate is each test?"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.analysis.estimated import Estimated, imputation_columns, row_columns
+from partialver.analysis.run import Analysis, Outcome
+from partialver.arguments import Array, Seed
+from partialver.data.study import Study
+from partialver.estimators.base import Method
+from partialver.measures import describe_kappa, margins, weighting_indices
+
+_AVERAGES = ("average_kappa_confirmatory", "average_kappa_screening")
+
+
+class AccuracyResult(Estimated):
+    """The result of `accuracy`.
+
+    The frame has ``test, measure, c, estimate, se, low, high, interval``; for multiple imputation ``df, fmi,
+    mc_error``; for average kappas ``weighting_index, loss_ratio``; and for all kappas ``landis_koch, cicchetti``.
+    """
+
+    @classmethod
+    def _tabulate(cls, analysis: Analysis, outcome: Outcome) -> pd.DataFrame:
+        columns = row_columns(analysis, outcome, "test")
+        return pd.DataFrame(columns | imputation_columns(outcome) | _kappa_columns(analysis, outcome, columns))
+
+
+def accuracy(
+    study: Study,
+    *,
+    method: str | Method = "ml",
+    c: float | Sequence[float] = 0.5,
+    interval: str = "auto",
+    level: float = 0.95,
+    rng: Seed = 0,
+    measures: str | Sequence[str] | None = None,
+    draws: int | None = None,
+) -> AccuracyResult:
+    """Estimate each test's accuracy, corrected for partial verification.
+
+    Parameters
+    ----------
+    study : Study
+    method : str or method object
+        ``"ml"`` (Begg and Greenes), ``"mi"``, ``"naive"``, or an object with options such as ``MI(m=20)``.
+    c : float or list of float
+        The weighting index of kappa, from 0 (only false positives matter) to 1 (only false negatives do).
+    interval : str
+        ``"auto"``, ``"jeffreys"``, ``"wald"``, ``"logit"``, ``"arcsine"`` or ``"log"``. The frame's ``interval``
+        column says which each row got.
+    level : float
+        The confidence level.
+    rng : int, Generator or None
+        The seed for imputations and posterior draws. None takes fresh entropy.
+    measures : str or list of str, optional
+        The measures to report. The default is all of them.
+    draws : int, optional
+        The number of draws behind an interval that is found by sampling.
+
+    References
+    ----------
+    Begg and Greenes (1983), Biometrics 39, 207-215.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> result = pv.accuracy(pv.datasets.load("hepatic"))
+    >>> result.to_frame().loc[:1, ["measure", "estimate", "se"]].round(4)
+           measure  estimate      se
+    0  sensitivity    0.8365  0.0245
+    1  specificity    0.7384  0.0389
+    """
+    return AccuracyResult._of(Analysis.set_up(study, method, measures, c, None, interval, level, rng, draws))
+
+
+def _kappa_columns(analysis: Analysis, outcome: Outcome, columns: dict[str, Any]) -> dict[str, Any]:
+    index: Array = np.full(outcome.rows.estimate.shape, np.nan)
+    with np.errstate(all="ignore"):
+        indices = dict(zip(_AVERAGES, weighting_indices(margins(outcome.fit.table)), strict=True))
+        for position, row in enumerate(analysis.question.rows):
+            if row.measure in indices:
+                index[..., position] = indices[row.measure][..., row.tests[0]]
+        index = np.where(np.isnan(outcome.rows.estimate), np.nan, index).ravel()
+        loss_ratio = index / (1 - index)
+    words = [
+        describe_kappa(value if "kappa" in measure else np.nan)
+        for measure, value in zip(columns["measure"], columns["estimate"].tolist(), strict=True)
+    ]
+    landis_koch, cicchetti = zip(*words, strict=True)
+    return {"weighting_index": index, "loss_ratio": loss_ratio, "landis_koch": landis_koch, "cicchetti": cicchetti}

@@ -1,0 +1,71 @@
+"""What the results of `accuracy` and `compare` share: the same rows, estimated in other ways."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from partialver.analysis.interval_choice import USED
+from partialver.analysis.notes import notes_for
+from partialver.analysis.result import Result
+from partialver.analysis.run import Analysis, Outcome
+from partialver.errors import announce
+from partialver.estimators.naive import Naive
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimated(Result):
+    _analysis: Analysis
+    _outcome: Outcome
+
+    @classmethod
+    def _of(cls, analysis: Analysis) -> Self:
+        outcome = analysis.run()
+        notes = announce(notes_for(analysis, outcome))
+        return cls(cls._tabulate(analysis, outcome), notes, analysis, outcome)
+
+    @classmethod
+    def _tabulate(cls, analysis: Analysis, outcome: Outcome) -> pd.DataFrame:
+        """One row for each row of the question, repeated along any batch axis."""
+        raise NotImplementedError
+
+    @property
+    def m(self) -> int | None:
+        """The number of imputations, or None if there were none."""
+        m = self._outcome.rows.per_test.m
+        return m if m > 1 else None
+
+    def naive(self) -> pd.DataFrame:
+        """The same rows from the verified patients alone, which partial verification biases."""
+        return self._naive.copy()
+
+    @cached_property
+    def _naive(self) -> pd.DataFrame:
+        analysis = replace(self._analysis, method=Naive())
+        return self._tabulate(analysis, analysis.run())
+
+
+def row_columns(analysis: Analysis, outcome: Outcome, *tests: str) -> dict[str, Any]:
+    """The columns that both frames have. `tests` are the names of those that say which test a row is about."""
+    rows, found, question = outcome.rows, outcome.intervals, analysis.question
+    copies = rows.estimate.size // len(question.rows)
+    names = analysis.patients.tests
+    return {
+        **{column: [names[row.tests[i]] for row in question.rows] * copies for i, column in enumerate(tests)},
+        "measure": [row.measure for row in question.rows] * copies,
+        "c": np.array([row.c for row in question.rows] * copies),
+        **({} if question.contrast is None else {"contrast": question.contrast}),
+        "estimate": rows.estimate.ravel(),
+        "se": rows.se.ravel(),
+        "low": found.low.ravel(),
+        "high": found.high.ravel(),
+        "interval": [USED[code] for code in found.used.ravel()],
+    }
+
+
+def imputation_columns(outcome: Outcome) -> dict[str, Any]:
+    rows = outcome.rows
+    df = rows.df if rows.per_test.m > 1 else np.full(rows.df.shape, np.nan)
+    return {"df": df.ravel(), "fmi": rows.fmi.ravel(), "mc_error": rows.mc_error.ravel()}

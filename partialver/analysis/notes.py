@@ -1,0 +1,169 @@
+"""What a reader must know about an outcome, in plain words."""
+
+import numpy as np
+
+from partialver.analysis.evaluation import JEFFREYS, NONE, WALD
+from partialver.analysis.run import Analysis, Outcome
+from partialver.arguments import Array
+from partialver.data.patients import Patients, nobody_verified
+from partialver.data.study import coding_notes
+from partialver.errors import DataError, Note, listing, plural
+from partialver.measures import MEASURES, margins, youden
+
+FEW = 5
+
+
+def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    """Every note on an overall analysis. Raises if the data identify nothing that was asked."""
+    return [
+        *study_notes(analysis),
+        *outcome.fit.notes,
+        *identification_notes(analysis, outcome),
+        *_undefined(analysis, outcome),
+        *_reversed(analysis, outcome),
+        *_few_errors(analysis.patients.analysed, outcome.fit.unknown),
+        *_intervals(analysis, outcome),
+        *_monte_carlo(outcome),
+    ]
+
+
+def study_notes(analysis: Analysis) -> list[Note]:
+    left_out = analysis.patients.exclusion_notes()
+    return coding_notes(analysis.study) + [Note(note.text) for note in left_out]
+
+
+def name_rows(analysis: Analysis, rows: Array) -> str:
+    """The rows of a mask, as in "sensitivity and npv of scan"."""
+    groups: dict[tuple[int, ...], dict[str, None]] = {}
+    for row in (row for row, chosen in zip(analysis.question.rows, rows, strict=True) if chosen):
+        groups.setdefault(row.tests, {})[row.measure] = None
+    tests = analysis.patients.tests
+    return "; ".join(
+        f"{listing(measures, 13)} of {' against '.join(str(tests[i]) for i in group)}"
+        for group, measures in groups.items()
+    )
+
+
+def unverified_cells(patients: Patients) -> str:
+    """Name the cells with nobody verified, and what would work instead."""
+    remedies = ["pv.bounds(study) for the range that needs no assumption"]
+    if len(patients.tests) + len(patients.covariates.columns) > 1:
+        remedies.insert(
+            0, f"a model that borrows from the other cells, method=pv.ML(model={patients.example_formula()!r})"
+        )
+    if len(patients.covariates.columns):
+        remedies.insert(0, "fewer strata")
+    cells = patients.name_cells(nobody_verified(patients.counts))
+    return f"Nobody is verified among {cells}. What would work: {'; or '.join(remedies)}."
+
+
+def identification_notes(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    unidentified = outcome.rows.unidentified
+    if not outcome.fit.unknown.any():
+        return []
+    cause = unverified_cells(analysis.patients.analysed)
+    if unidentified.all():
+        raise DataError(f"The data identify nothing that was asked for. {cause}")
+    if not unidentified.any():
+        return []
+    return [Note(f"Not identified, so NaN: {name_rows(analysis, unidentified)}. {cause}", True)]
+
+
+def _undefined(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    notes = []
+    rows = outcome.rows
+    undefined = np.isnan(rows.estimate) & ~rows.unidentified
+    if undefined.any():
+        cause = _empty_margins(analysis.patients.analysed) or "a cell of the table is empty"
+        notes.append(Note(f"Undefined (0/0), so NaN: {name_rows(analysis, undefined)}, because {cause}.", True))
+    if np.isinf(rows.estimate).any():
+        names = name_rows(analysis, np.isinf(rows.estimate))
+        notes.append(Note(f"Infinite (x/0), with no standard error: {names}, because a cell of the table is empty."))
+    no_se = np.isfinite(rows.estimate) & np.isnan(rows.se)
+    if no_se.any():
+        notes.append(Note(f"No standard error, because a cell of the table is empty: {name_rows(analysis, no_se)}."))
+    return notes
+
+
+def _empty_margins(patients: Patients) -> str:
+    counts = patients.overall_counts
+    causes = [
+        f"no verified patient is {word}" for i, word in enumerate(["diseased", "healthy"]) if not counts[:, i].any()
+    ]
+    x = margins(counts[:, :2])
+    for test, positive, negative in zip(patients.tests, x.tp + x.fp, x.fn + x.tn, strict=True):
+        causes += [
+            f"no verified patient is {w} on {test}"
+            for w, n in [("positive", positive), ("negative", negative)]
+            if not n
+        ]
+    return listing(causes)
+
+
+def _reversed(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    if outcome.fit.unknown.any():
+        return []
+    with np.errstate(all="ignore"):
+        index = youden(margins(outcome.fit.table))
+    return [
+        Note(
+            f"{test} does worse than chance (Youden's index {value:.3f}). Its coding, or the gold standard's, may be "
+            "reversed: check study.coding() and positive=."
+        )
+        for test, value in zip(analysis.patients.tests, index, strict=True)
+        if value < -1e-12
+    ]
+
+
+def _few_errors(patients: Patients, unknown: Array) -> list[Note]:
+    notes = []
+    x = margins(patients.overall_counts[:, :2])
+    for test, fn, fp in zip(patients.tests, x.fn, x.fp, strict=True):
+        for number, noun, measure in ((fn, "false negative", "sensitivity"), (fp, "false positive", "specificity")):
+            if number < FEW and not (unknown.any() and measure == "sensitivity"):
+                notes.append(
+                    Note(
+                        f"The result for {test} rests on very few errors: {plural(int(number), f'verified {noun}')}. "
+                        f"Quote its {measure} with the interval, never alone."
+                    )
+                )
+    return notes
+
+
+def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    found, question = outcome.intervals, analysis.question
+    kinds = np.array([MEASURES[row.measure].kind if question.contrast is None else "" for row in question.rows])
+    wald = found.used == WALD
+    outside = (found.low < 0) & np.isin(kinds, ["proportion", "ratio"]) | (found.high > 1) & np.isin(
+        kinds, ["proportion", "agreement"]
+    )
+    cases = {
+        Note("The estimate is outside the range of the scale asked for, so Wald's interval is given"): (
+            found.replaced & wald
+        ),
+        Note("Too few verified patients in a cell for a normal approximation, so the Jeffreys interval is given"): (
+            found.replaced & (found.used == JEFFREYS)
+        ),
+        Note("An empty cell puts the estimate on a boundary, where this method gives no interval", True): (
+            found.replaced & (found.used == NONE)
+        ),
+        Note("An empty cell gives Wald's interval no width, which overstates the precision", True): (
+            wald & (outcome.rows.se == 0)
+        ),
+        Note("Wald's interval runs outside the possible range"): wald & outside,
+    }
+    return [Note(f"{n.text}: {name_rows(analysis, rows)}.", n.serious) for n, rows in cases.items() if rows.any()]
+
+
+def _monte_carlo(outcome: Outcome) -> list[Note]:
+    rows = outcome.rows
+    noisy = rows.mc_error > 0.1 * rows.se
+    if not noisy.any():
+        return []
+    worst = (rows.mc_error[noisy] / rows.se[noisy]).max()
+    return [
+        Note(
+            f"With m = {rows.per_test.m} imputations the Monte Carlo error is up to {worst:.0%} of the standard error, "
+            "so another seed would give visibly different figures. A larger m cures that."
+        )
+    ]

@@ -1,0 +1,88 @@
+"""Pool a user's own analyses of several imputations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.analysis.pool_input import gather
+from partialver.analysis.result import Result
+from partialver.arguments import fraction, positive_number
+from partialver.errors import Note, announce
+from partialver.inference import intervals
+from partialver.inference.delta import diagonal
+from partialver.inference.moments import Moments
+from partialver.inference.rubin import mean_and_between, rubin
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PoolResult(Result):
+    """The result of `pool`: columns ``term, estimate, se, low, high, df, riv, fmi, mc_error, p_value``."""
+
+    _moments: Moments
+    _df_complete: float
+    _level: float
+
+    @property
+    def m(self) -> int:
+        """The number of imputations."""
+        return self._moments.m
+
+    def covariance(self) -> pd.DataFrame:
+        """The total covariance matrix. Off the diagonal it is NaN if only variances were given."""
+        terms = self._frame["term"].tolist()
+        return pd.DataFrame(self._moments.covariance, index=terms, columns=terms)
+
+
+def pool(estimates: Any, variances: Any = None, *, df_complete: float = np.inf, level: float = 0.95) -> PoolResult:
+    """Combine the analyses of m imputed data sets by Rubin's rules.
+
+    Parameters
+    ----------
+    estimates : array of shape (m,) or (m, terms), DataFrame or list of Series
+        One entry for each imputation.
+    variances : array of the same shape, or covariance matrices of shape (m, terms, terms)
+        Squared standard errors, not standard errors.
+    df_complete : float
+        The degrees of freedom that the analysis would have with no missing data.
+    level : float
+        The confidence level.
+
+    References
+    ----------
+    Barnard and Rubin (1999), Biometrika 86, 948-955.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> pooled = pv.pool([0.81, 0.84, 0.79, 0.86, 0.83], [6.0e-4, 5.5e-4, 6.4e-4, 5.1e-4, 5.8e-4])
+    >>> pooled.to_frame()[["estimate", "se", "df", "fmi"]].round(3)
+       estimate     se     df   fmi
+    0     0.826  0.038  10.99  0.66
+    """
+    level = fraction("level", level)
+    if df_complete != np.inf:
+        positive_number("df_complete", df_complete)
+    given = gather(estimates, variances)
+    mean, between = mean_and_between(given.estimates)
+    moments = Moments(mean, given.covariances.mean(axis=0), between, len(given.estimates))
+    pooled = rubin(diagonal(moments.within), diagonal(between), moments.m, df_complete)
+    se = np.sqrt(pooled.total)
+    low, high = intervals.limits("wald", mean, intervals.critical_value(level, pooled.df) * se)
+    frame = pd.DataFrame(
+        {
+            "term": given.terms,
+            "estimate": mean,
+            "se": se,
+            "low": low,
+            "high": high,
+            "df": pooled.df,
+            "riv": pooled.riv,
+            "fmi": pooled.fmi,
+            "mc_error": pooled.mc_error,
+            "p_value": intervals.two_sided_p(intervals.standardise(mean, se), pooled.df),
+        }
+    )
+    notes = [Note(f"{term} has no variance at all, so its interval has no width.") for term in frame["term"][se == 0]]
+    return PoolResult(frame, announce(notes), moments, df_complete, level)

@@ -1,0 +1,1 @@
+"""The ways to estimate the joint table of test results and disease."""

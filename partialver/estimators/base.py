@@ -1,0 +1,100 @@
+"""What every estimator takes and gives."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.data.patients import UNVERIFIED, Patients, nobody_verified
+from partialver.errors import Note
+
+# Given positions in the flattened batch, a number of draws and a generator: tables (positions, draws, patterns, 2).
+Sampler: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimate of the joint table with its uncertainty: a covariance, or else completed tables."""
+
+    table: Array  # (..., patterns, 2) probabilities
+    covariance: Array | None = None  # (..., 2 * patterns, 2 * patterns), of the flattened table
+    completed: Array | None = None  # (..., m, patterns, 2) counts; m is 1 for data that were complete
+    samplers: Mapping[str, Sampler] = field(default_factory=dict)  # by the name of the interval that each serves
+    counts: Array | None = None  # (..., strata, patterns, 3), if each stratum was estimated on its own
+    notes: tuple[Note, ...] = ()
+    diagnostics: Any = None
+
+    @property
+    def unknown(self) -> Array:
+        """``(..., patterns)``: where the table's split into diseased and healthy is only a placeholder."""
+        if self.counts is None:
+            return np.zeros(self.table.shape[:-1], dtype=bool)
+        return np.asarray(nobody_verified(self.counts).any(axis=-2))
+
+
+class Method:
+    """A way to estimate the joint table. Those without a model need only `_estimate`."""
+
+    _name: ClassVar[str]
+    _example: ClassVar[str] = "pv.ML(model={formula})"
+
+    @property
+    def _saturated(self) -> bool:
+        """Whether the counts by stratum are all that the method needs."""
+        return True
+
+    @property
+    def _default_interval(self) -> str:
+        """ "jeffreys", or "normal" for the symmetric interval on each measure's natural scale."""
+        return "normal"
+
+    def _describe(self) -> str:
+        """The method in a phrase, for summaries and methods paragraphs."""
+        raise NotImplementedError
+
+    def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
+        """Fit counts of shape ``(..., strata, patterns, 3)`` in which every cell with patients has some verified."""
+        raise NotImplementedError
+
+    def _fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
+        return replace(self._estimate(with_placeholders(counts), rng), counts=counts)
+
+    def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
+        """Fit a study. `by_stratum` makes the strata a leading batch axis."""
+        counts = patients.analysed.require_strata(self._example)
+        return self._fit_counts(counts[:, None] if by_stratum else counts, rng)
+
+
+def with_placeholders(counts: Array) -> Array:
+    """Split each cell that has nobody verified evenly into diseased and healthy.
+
+    The split means nothing. It lets the estimators run, and the analysis blanks every quantity that depends on it.
+    """
+    unknown = nobody_verified(counts)
+    if not unknown.any():
+        return counts.astype(float)
+    return np.where(unknown[..., None], counts[..., UNVERIFIED, None] * [0.5, 0.5, 0], counts)
+
+
+def sampler(counts: Array, draw: Callable[..., Array], **options: Any) -> Sampler:
+    """A sampler from ``draw(counts, draws, rng, **options)``, where those counts have one batch axis."""
+    return partial(_sample, counts.reshape(-1, *counts.shape[-3:]), draw, options)
+
+
+def _sample(
+    counts: Array,
+    draw: Callable[..., Array],
+    options: dict[str, Any],
+    index: Array,
+    draws: int,
+    rng: np.random.Generator,
+) -> Array:
+    return draw(counts[index], draws, rng, **options)
+
+
+def proportions(table: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return table / table.sum(axis=(-2, -1), keepdims=True)

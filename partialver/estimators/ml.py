@@ -1,0 +1,61 @@
+"""Maximum likelihood under missing at random: Begg and Greenes (1983), for any number of tests and strata."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.estimators.base import Fit, Method, proportions, sampler
+from partialver.estimators.posterior import posterior_tables
+
+
+@dataclass(frozen=True)
+class ML(Method):
+    """Maximum likelihood, with delta-method variances."""
+
+    _name = "ml"
+
+    @property
+    def _default_interval(self) -> str:
+        return "jeffreys"
+
+    def _describe(self) -> str:
+        return "maximum likelihood (Begg and Greenes)"
+
+    def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
+        table = expected_table(counts)
+        samplers = {"jeffreys": sampler(counts, posterior_tables)}
+        if not counts[..., 2].any():
+            return Fit(proportions(table), completed=table[..., None, :, :], samplers=samplers)
+        return Fit(proportions(table), covariance(counts), samplers=samplers)
+
+
+def expected_table(counts: Array) -> Array:
+    """Share out each cell's unverified as its verified are, and sum over strata: ``(..., patterns, 2)`` counts."""
+    risk, _ = _risk(counts)
+    return (counts[..., :2] + counts[..., 2:] * np.stack([risk, 1 - risk], axis=-1)).sum(axis=-3)
+
+
+def covariance(counts: Array) -> Array:
+    """The covariance of the table's probabilities, from the influence function.
+
+    A patient adds (a, 1 - a) to the row of their pattern, with a = p if unverified and a = D + (D - p) u/v if verified,
+    where p is the cell's risk, u its unverified and v its verified.
+    """
+    risk, verified = _risk(counts)
+    leverage = counts[..., 2] / verified
+    a = np.stack([1 + (1 - risk) * leverage, -risk * leverage, risk], axis=-1)
+    added = np.stack([a, 1 - a], axis=-1)
+    n = counts.sum(axis=(-3, -2, -1))[..., None, None]
+    squares = ((counts[..., None] * added).mT @ added).sum(axis=-4)
+    patterns = counts.shape[-2]
+    blocks = np.einsum("...kij,kl->...kilj", squares, np.eye(patterns)).reshape(*n.shape[:-2], 2 * patterns, -1)
+    mean = expected_table(counts).reshape(*n.shape[:-2], 1, -1) / n
+    return (blocks / n - mean.mT * mean) / n
+
+
+def _risk(counts: Array) -> tuple[Array, Array]:
+    """Each cell's share of diseased among its verified, and their number (1 for an empty cell)."""
+    verified = counts[..., 0] + counts[..., 1]
+    verified = np.where(verified == 0, 1, verified)
+    return counts[..., 0] / verified, verified

@@ -1,0 +1,1 @@
+"""General statistical inference on arrays. Nothing here knows of diagnosis."""

@@ -1,0 +1,55 @@
+"""Estimates with their covariance, from one analysis or pooled over imputations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.inference.delta import diagonal, jacobian, sandwich
+from partialver.inference.rubin import Rubin, rubin
+
+_ROUNDING = 1e-12
+_NOTHING = 1e-28
+
+
+@dataclass(frozen=True)
+class Moments:
+    estimate: Array  # (..., quantities)
+    within: Array  # (..., quantities, quantities): the whole covariance, if there were no imputations
+    between: Array | None = None
+    m: int = 1
+
+    @property
+    def covariance(self) -> Array:
+        return self.within if self.between is None else self.within + (1 + 1 / self.m) * self.between
+
+    def take(self, index: Array) -> "Moments":
+        """Some of the quantities. An index of shape ``(groups, size)`` makes the groups a new batch axis."""
+        rows, columns = index[..., :, None], index[..., None, :]
+        between = None if self.between is None else self.between[..., rows, columns]
+        return Moments(self.estimate[..., index], self.within[..., rows, columns], between, self.m)
+
+    def apply(self, function: Callable[[Array], Array]) -> "Moments":
+        """The moments of a function of the estimates, by the delta method."""
+        derivative = jacobian(function, self.estimate)
+
+        def carry(covariance: Array) -> Array:
+            # Two identical tests differ with variance zero, which must not come out as rounding error.
+            carried = sandwich(derivative, covariance)
+            return np.where(abs(carried) < _ROUNDING * sandwich(abs(derivative), abs(covariance)), 0.0, carried)
+
+        between = None if self.between is None else carry(self.between)
+        return Moments(function(self.estimate), carry(self.within), between, self.m)
+
+    def variances(self) -> Rubin:
+        """Each quantity's variance. Without imputations the degrees of freedom are infinite and the rest is NaN."""
+        within = self._tidy(self.within)
+        if self.between is None:
+            nothing = np.full(within.shape, np.nan)
+            return Rubin(within, np.full(within.shape, np.inf), nothing, nothing, nothing)
+        return rubin(within, self._tidy(self.between), self.m)
+
+    def _tidy(self, covariance: Array) -> Array:
+        variance = diagonal(covariance)
+        return np.where(np.isfinite(self.estimate), np.where(variance < _NOTHING, 0.0, variance), np.nan)

@@ -1,0 +1,51 @@
+"""Intervals and tests from posterior draws or bootstrap samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from partialver.arguments import Array
+
+_TIE = 1e-12
+
+
+class FromDraws(NamedTuple):
+    low: Array
+    high: Array
+    statistic: Array  # the normal deviate with the same p-value
+    unusable: Array  # the share of draws in which the quantity was undefined
+
+
+def from_draws(draws: Array, estimate: Array, level: float, null: float, *, bias_corrected: bool = False) -> FromDraws:
+    """Equal-tailed limits from draws of shape ``(..., draws)``, widened to hold the estimate.
+
+    The limits are order statistics, and the statistic inverts them exactly: its p-value is at most 1 - level just
+    when they exclude `null`. `bias_corrected` gives Efron's BC bootstrap interval. NaN draws are left out.
+    """
+    ordered = np.sort(draws, axis=-1)
+    usable = draws.shape[-1] - np.isnan(ordered).sum(axis=-1)
+
+    def rank(count: Array) -> Array:
+        return special.ndtri(np.minimum(count + 1, usable) / (usable + 1))
+
+    shift: Array | float = 0.0
+    if bias_corrected:  # Ties count half, so that swapping two tests mirrors the interval.
+        below = (ordered < estimate[..., None] - _TIE).sum(axis=-1)
+        above = (ordered > estimate[..., None] + _TIE).sum(axis=-1)
+        shift = 2 * special.ndtri((usable + below - above + 1) / (2 * usable + 2))
+
+    def inward(deviate: Array | float) -> Array:
+        return np.maximum(np.floor(special.ndtr(deviate) * (usable + 1)), 1).astype(int) - 1
+
+    z = special.ndtri((1 + level) / 2)
+    ends = np.stack([inward(shift - z), usable - 1 - inward(-shift - z)], axis=-1)
+    low, high = np.moveaxis(np.take_along_axis(ordered, np.clip(ends, 0, draws.shape[-1] - 1), axis=-1), -1, 0)
+
+    statistic = np.full(estimate.shape, np.nan)
+    if not np.isnan(null):
+        upward = np.maximum(shift - rank((ordered <= null + _TIE).sum(axis=-1)), 0)
+        downward = np.maximum(-shift - rank((ordered >= null - _TIE).sum(axis=-1)), 0)
+        statistic = np.select([estimate > null + _TIE, estimate < null - _TIE], [upward, -downward], 0.0)
+        low, high = (np.where(abs(end - null) <= _TIE, null, end) for end in (low, high))
+    return FromDraws(np.minimum(low, estimate), np.maximum(high, estimate), statistic, 1 - usable / draws.shape[-1])

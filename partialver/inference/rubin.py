@@ -1,0 +1,43 @@
+"""Rubin's rules for combining the analyses of several imputations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from partialver.arguments import Array
+
+
+class Rubin(NamedTuple):
+    total: Array
+    df: Array
+    riv: Array
+    fmi: Array
+    mc_error: Array
+
+
+def mean_and_between(estimates: Array) -> tuple[Array, Array]:
+    """The mean, and the covariance between imputations, of estimates with shape ``(..., m, quantities)``."""
+    # Measured from the first imputation, so that identical imputations give a variance of exactly zero.
+    first = np.where(np.isfinite(estimates[..., :1, :]), estimates[..., :1, :], 0)
+    shifted = estimates - first
+    mean = shifted.mean(axis=-2, keepdims=True)
+    centred = shifted - mean
+    return (first + mean)[..., 0, :], centred.mT @ centred / (estimates.shape[-2] - 1)
+
+
+def rubin(within: Array, between: Array, m: int, df_complete: float = np.inf) -> Rubin:
+    """Total variance and its diagnostics, with the degrees of freedom of Barnard and Rubin (1999).
+
+    Written in terms of the share of the variance that is due to the missing data, so that no variance between
+    imputations, none within, and infinite complete-data degrees of freedom all take their limits.
+    """
+    added = (1 + 1 / m) * between
+    total = within + added
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.where(added == 0, 0.0, added / total)
+        riv = np.where(added == 0, 0.0, added / within)
+        inverse_df = share**2 / (m - 1)
+        if np.isfinite(df_complete):
+            inverse_df = inverse_df + (df_complete + 3) / ((1 - share) * df_complete * (df_complete + 1))
+        df = 1 / inverse_df
+    return Rubin(total, df, riv, share + (1 - share) * 2 / (df + 3), np.sqrt(between / m))
