@@ -1,0 +1,113 @@
+"""The options that several commands share, and the objects made from them."""
+
+import argparse
+import sys
+from typing import Any
+
+from partialver.analysis.interval_choice import REQUESTS
+from partialver.analysis.result import Result
+from partialver.data.reading import read
+from partialver.data.study import Study
+from partialver.errors import DataError
+from partialver.estimators.base import Method
+from partialver.estimators.registry import METHODS
+from partialver.report.export import to_csv, to_json
+from partialver.report.text import summarise
+
+_MEANINGS = {
+    "positive": "a value that means positive",
+    "negative": "a value that means negative",
+    "missing": "a value that means not done",
+    "indeterminate": "a result that could not be read",
+}
+
+
+def add_study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the patients, one to a row")
+    group = parser.add_argument_group("columns")
+    group.add_argument("--test", action="append", required=True, metavar="COL", help="a test; repeat for more")
+    group.add_argument("--disease", required=True, metavar="COL", help="the gold standard; blank means unverified")
+    group.add_argument("--covariate", action="append", default=[], metavar="COL", help="what else drove verification")
+    group.add_argument("--verified", metavar="COL", help="who got the gold standard, if the rest were filled in")
+    group.add_argument("--count", metavar="COL", help="the number of patients in each row")
+    group = parser.add_argument_group("values", "1/0, true/false, yes/no, pos/neg and +/- need no option.")
+    for name, text in _MEANINGS.items():
+        group.add_argument(f"--{name}", action="extend", nargs="+", default=[], metavar="[COL=]VALUE", help=text)
+
+
+def study_from(arguments: argparse.Namespace) -> Study:
+    binary = [*arguments.test, arguments.disease]
+    columns = [*binary, *arguments.covariate, *filter(None, [arguments.verified])]
+    return Study(
+        read(arguments.file),
+        tests=arguments.test,
+        disease=arguments.disease,
+        covariates=arguments.covariate,
+        verified=arguments.verified,
+        count=arguments.count,
+        **{name: _values(getattr(arguments, name), columns, binary) for name in _MEANINGS},
+    )
+
+
+def _values(given: list[str], columns: list[str], binary: list[str]) -> Any:
+    """COL=VALUE applies to one column, and a bare VALUE to the tests and the gold standard."""
+    named: dict[str, list[str]] = {}
+    bare = []
+    for item in given:
+        column, equals, value = item.partition("=")
+        if equals and column in columns:
+            named.setdefault(column, []).append(value)
+        else:
+            bare.append(item)
+    if not named:
+        return bare
+    return named | {column: named.get(column, []) + bare for column in binary}
+
+
+def add_method(parser: argparse.ArgumentParser, default: str | None = "ml") -> None:
+    group = parser.add_argument_group("method")
+    group.add_argument("--method", choices=METHODS, default=default, help="how to correct (default: %(default)s)")
+    group.add_argument("--m", type=int, help="the number of imputations, for mi")
+    group.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
+
+
+def method_from(arguments: argparse.Namespace) -> Method:
+    kind = METHODS[arguments.method]
+    options = {name: value for name in ("m",) if (value := getattr(arguments, name)) is not None}
+    for name in options:
+        if not hasattr(kind, name):
+            takers = " or ".join(other for other, candidate in METHODS.items() if hasattr(candidate, name))
+            raise DataError(f"--{name.replace('_', '-')} goes with --method {takers}, not {arguments.method}.")
+    return kind(**options)
+
+
+def add_estimates(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("estimates")
+    group.add_argument("--c", type=float, action="extend", nargs="+", help="kappa's weighting index (default: 0.5)")
+    group.add_argument("--interval", choices=REQUESTS, default="auto", metavar="NAME", help=", ".join(REQUESTS))
+    group.add_argument("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+
+
+def estimate_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "method": method_from(arguments),
+        "c": arguments.c or 0.5,
+        "interval": arguments.interval,
+        "level": arguments.level,
+        "rng": arguments.seed,
+    }
+
+
+def add_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", choices=("text", "csv", "json"), default="text", help="(default: text)")
+
+
+def show(arguments: argparse.Namespace, *results: Result) -> None:
+    """Print the results as text, or the first one's rows as CSV or JSON with its notes on standard error."""
+    if arguments.format == "text":
+        print(summarise(*results))
+        return
+    sys.stdout.write({"csv": to_csv, "json": to_json}[arguments.format](results[0].to_frame()))
+    for note in results[0].notes:
+        if note not in arguments.warned:
+            print(f"partialver: note: {note}", file=sys.stderr)

@@ -1,0 +1,97 @@
+"""What each kind of result says to a reader. Text and HTML are both set from these blocks."""
+
+from functools import singledispatch
+
+import pandas as pd
+
+from partialver.analysis.accuracy import AccuracyResult
+from partialver.analysis.estimated import Estimated
+from partialver.analysis.pooling import PoolResult
+from partialver.analysis.result import Result
+from partialver.errors import listing
+from partialver.measures import label
+from partialver.report.document import Block, Heading, Table, number, p_value, percent, with_limits
+
+
+@singledispatch
+def blocks(result: Result) -> list[Block]:
+    raise NotImplementedError(type(result))
+
+
+def is_corrected(result: Estimated) -> bool:
+    analysis = result._analysis
+    return analysis.method._name != "naive" and bool(analysis.patients.analysed.overall_counts[:, 2].any())
+
+
+def method_sentences(result: Estimated) -> str:
+    """The method, its assumption and the kind of interval."""
+    analysis = result._analysis
+    patients, method = analysis.patients, analysis.method
+    imputations = f", m = {result.m:,}" if result.m else ""
+    if is_corrected(result):
+        known = listing([*patients.tests, *patients.covariates], 20)
+        text = (
+            f"Corrected by {method._describe()}{imputations}. This assumes that {patients.disease} is missing at "
+            f"random: given {known}, whether a patient was verified did not depend on having the disease."
+        )
+    elif patients.analysed.overall_counts[:, 2].any():
+        text = f"From {method._describe()}: biased unless the verified are a random sample of all the patients."
+    else:
+        text = "Every patient was verified, so there is no verification bias to correct."
+    used = [name for name in dict.fromkeys(result._frame["interval"]) if name != "none"]
+    return f"{text} In brackets: {percent(analysis.level)} intervals ({', '.join(used) or 'none'})."
+
+
+def intervals_of(frame: pd.DataFrame) -> list[str]:
+    return [with_limits(*row) for row in frame[["estimate", "low", "high"]].to_numpy()]
+
+
+def labels_of(frame: pd.DataFrame) -> list[str]:
+    return [label(measure, c) for measure, c in zip(frame["measure"], frame["c"], strict=True)]
+
+
+def table_of(columns: dict[str, list[str]], labels: int = 1) -> Table:
+    return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], labels)
+
+
+@blocks.register
+def _accuracy(result: AccuracyResult) -> list[Block]:
+    found: list[Block] = [method_sentences(result)]
+    corrected = is_corrected(result)
+    for test, frame in result._frame.groupby("test", sort=False):
+        columns = {"": labels_of(frame)}
+        if corrected:
+            columns["Naive (verified only)"] = intervals_of(result._naive.loc[frame.index])
+        columns["Corrected" if corrected else "Estimate"] = intervals_of(frame)
+        columns["SE"] = [number(se) for se in frame["se"]]
+        found += [Heading(f"Accuracy of {test}"), table_of(columns), *_kappas(frame)]
+    return found
+
+
+def _kappas(frame: pd.DataFrame) -> list[Block]:
+    kappas = frame[frame["landis_koch"].notna()]
+    if kappas.empty:
+        return []
+    columns = {
+        "": labels_of(kappas),
+        "Landis-Koch": list(kappas["landis_koch"]),
+        "Cicchetti": list(kappas["cicchetti"]),
+    }
+    for name, column in (("Equals kappa at c", "weighting_index"), ("Loss ratio FN/FP", "loss_ratio")):
+        columns[name] = ["" if pd.isna(value) else number(value) for value in kappas[column]]
+    return [table_of(columns, 3)]
+
+
+@blocks.register
+def _pool(result: PoolResult) -> list[Block]:
+    frame = result._frame
+    columns = {
+        "Term": [str(term) for term in frame["term"]],
+        f"Estimate ({percent(result._level)} interval)": intervals_of(frame),
+        "SE": [number(se) for se in frame["se"]],
+        "df": [number(df, 1) for df in frame["df"]],
+        "FMI": [number(fmi, 2) for fmi in frame["fmi"]],
+        "MC error": [number(error) for error in frame["mc_error"]],
+        "p": [p_value(p) for p in frame["p_value"]],
+    }
+    return [Heading(f"Pooled over {result.m} imputations by Rubin's rules"), table_of(columns)]

@@ -1,0 +1,56 @@
+"""Set summaries as plain text."""
+
+import textwrap
+from collections.abc import Iterable
+
+from partialver.analysis.estimated import Estimated
+from partialver.analysis.result import Result
+from partialver.data.study import Study
+from partialver.report.document import Block, Bullets, Heading, Table
+from partialver.report.result_blocks import blocks
+from partialver.report.study_blocks import study_blocks
+
+_WIDTH = 100
+
+
+def describe_study(study: Study) -> str:
+    return _render([*study_blocks(study), *note_blocks(study.notes)])
+
+
+def summarise(*results: Result) -> str:
+    """Results on one study: its description once, each result, and all their notes."""
+    first = results[0]
+    body = study_blocks(first._analysis.study) if isinstance(first, Estimated) else []
+    body += [block for result in results for block in blocks(result)]
+    return _render([*body, *note_blocks(note for result in results for note in result.notes)])
+
+
+def note_blocks(notes: Iterable[str]) -> list[Block]:
+    unique = list(dict.fromkeys(notes))
+    return [Heading("Notes"), Bullets(unique)] if unique else []
+
+
+def _render(document: list[Block]) -> str:
+    return "\n\n".join(map(_block, document))
+
+
+def _block(block: Block) -> str:
+    if isinstance(block, Heading):
+        return f"{block.text}\n{'-' * len(block.text)}"
+    if isinstance(block, Bullets):
+        return "\n".join(_wrap(item, initial_indent="- ", subsequent_indent="  ") for item in block.items)
+    if isinstance(block, Table):
+        lines = [block.header, *block.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        sides = ["<" if i < block.labels else ">" for i in range(len(widths))]
+        return "\n".join(
+            "   ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, sides, widths, strict=True)).rstrip()
+            for line in lines
+        )
+    return _wrap(block)
+
+
+def _wrap(text: str, initial_indent: str = "", subsequent_indent: str = "") -> str:
+    return textwrap.fill(
+        text, _WIDTH, initial_indent=initial_indent, subsequent_indent=subsequent_indent, break_on_hyphens=False
+    )

@@ -1,0 +1,74 @@
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import partialver as pv
+
+ROOT = Path(__file__).parent.parent
+LIVER = ROOT / "examples" / "liver.csv"
+
+
+def study_of(counts, **names):
+    """A study from counts of shape (patterns, 3) or (strata, patterns, 3)."""
+    diseased, healthy, unverified = np.moveaxis(np.asarray(counts), -1, 0)
+    return pv.Study.from_counts(diseased=diseased, healthy=healthy, unverified=unverified, **names)
+
+
+def row(result, measure, **where):
+    """The one row of a result or frame with this measure and these other values."""
+    frame = result.to_frame() if hasattr(result, "notes") else result
+    for column, value in {"measure": measure, **where}.items():
+        frame = frame[frame[column] == value]
+    assert len(frame) == 1, frame
+    return frame.iloc[0]
+
+
+def noted(result, *phrases):
+    """Whether one note has all the phrases."""
+    return any(all(phrase in note for phrase in phrases) for note in result.notes)
+
+
+@contextmanager
+def quiet():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pv.PartialVerWarning)
+        yield
+
+
+@st.composite
+def count_arrays(draw, tests=(1, 2), strata=(1, 3), low=1, unverified=True):
+    """Counts (strata, patterns, 3) with some verified in every cell that has patients."""
+    shape = (draw(st.integers(*strata)), 2 ** draw(st.integers(*tests)), 3)
+    counts = draw(arrays(np.int64, shape, elements=st.integers(low, 60), fill=st.nothing()))
+    counts[..., 2] *= unverified & (counts[..., :2].sum(axis=-1) > 0)
+    counts[:, 0, 0] += counts.sum(axis=(1, 2)) == 0
+    return counts
+
+
+def numerical_covariance(function, counts, step=1e-5):
+    """The multinomial delta-method covariance of a function of counts, by central differences on every count."""
+    counts = np.asarray(counts, dtype=float)
+    moves = np.eye(counts.size).reshape(-1, *counts.shape) * step
+    gradient = np.array([(np.atleast_1d(function(counts + h)) - function(counts - h)) / (2 * step) for h in moves])
+    n = counts.ravel()
+    return gradient.T @ (np.diag(n) - np.outer(n, n) / n.sum()) @ gradient
+
+
+def textbook(counts, test=0, odds_ratio=1.0):
+    """Begg-Greenes sensitivity and specificity, written out with loops."""
+    tp = fn = fp = tn = 0
+    tests = counts.shape[1].bit_length() - 1
+    for stratum in counts:
+        for pattern, (s, r, u) in enumerate(stratum):
+            odds = np.broadcast_to(odds_ratio, len(stratum))[pattern] * s / r
+            diseased = s + u * odds / (1 + odds)
+            healthy = s + r + u - diseased
+            if format(pattern, f"0{tests}b")[test] == "0":
+                tp, fp = tp + diseased, fp + healthy
+            else:
+                fn, tn = fn + diseased, tn + healthy
+    return np.array([tp / (tp + fn), tn / (tn + fp)])
