@@ -64,8 +64,18 @@ class Method:
 
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         """Fit a study. `by_stratum` makes the strata a leading batch axis."""
-        counts = patients.analysed.require_strata(self._example)
-        return self._fit_counts(counts[:, None] if by_stratum else counts, rng)
+        patients = patients.analysed
+        if not self._saturated and patients.overall_counts[:, UNVERIFIED].any():
+            return self._fit_model(patients, rng, by_stratum)
+        if by_stratum:
+            return self._fit_counts(patients.require_strata(self._example)[:, None], rng)
+        # With everyone verified a model has nothing to do, and the covariates do not matter.
+        counts = patients.require_strata(self._example) if self._saturated else patients.overall_counts[None]
+        return self._fit_counts(counts, rng)
+
+    def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
+        """Fit the analysed patients when the method is not saturated."""
+        raise NotImplementedError
 
 
 def with_placeholders(counts: Array) -> Array:

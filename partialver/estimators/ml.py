@@ -1,26 +1,49 @@
 """Maximum likelihood under missing at random: Begg and Greenes (1983), for any number of tests and strata."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from partialver.arguments import Array
+from partialver.data.patients import Patients
 from partialver.estimators.base import Fit, Method, proportions, sampler
 from partialver.estimators.posterior import posterior_tables
+from partialver.estimators.records import Records, check_model, describe_model
+from partialver.estimators.regression import likelihood_fit
 
 
 @dataclass(frozen=True)
 class ML(Method):
-    """Maximum likelihood, with delta-method variances."""
+    """Maximum likelihood, with delta-method variances.
+
+    Parameters
+    ----------
+    model : str or classifier, optional
+        A logistic formula for the disease, such as ``"scan + age + C(site)"`` with the tests coded 0/1, or a
+        scikit-learn classifier. The default makes each combination of covariate values a stratum.
+    """
+
+    model: Any = None
 
     _name = "ml"
 
+    def __post_init__(self) -> None:
+        check_model("model", self.model)
+
+    @property
+    def _saturated(self) -> bool:
+        return self.model is None
+
     @property
     def _default_interval(self) -> str:
-        return "jeffreys"
+        return "jeffreys" if self._saturated else "normal"
 
     def _describe(self) -> str:
-        return "maximum likelihood (Begg and Greenes)"
+        return "maximum likelihood (Begg and Greenes)" + describe_model("disease", self.model)
+
+    def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
+        return likelihood_fit(Records.of(patients), self.model, rng, by_stratum)
 
     def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
         table = expected_table(counts)

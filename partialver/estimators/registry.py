@@ -4,11 +4,13 @@ from typing import Any
 
 from partialver.arguments import choice
 from partialver.estimators.base import Method
+from partialver.estimators.em import EM
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.estimators.naive import Naive
+from partialver.estimators.weighting import IPW, DoublyRobust
 
-METHODS: dict[str, type[Method]] = {kind._name: kind for kind in (Naive, ML, MI)}
+METHODS: dict[str, type[Method]] = {kind._name: kind for kind in (Naive, ML, EM, MI, IPW, DoublyRobust)}
 
 
 def resolve(method: Any) -> Method:

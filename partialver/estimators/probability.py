@@ -1,0 +1,92 @@
+"""Models for the probability of disease and of verification."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.errors import DataError, Note
+from partialver.estimators.records import Records
+from partialver.inference.learners import predict_classes
+from partialver.inference.regression import class_probabilities, logistic, orthonormaliser
+
+FOLDS = 5
+# For a diseased, a healthy and an unverified patient: whether the model's event happened, and whether that is known.
+_EVENT = {"disease": np.array([1.0, 0, 0]), "verification": np.array([1.0, 1, 0])}
+_KNOWN = {"disease": np.array([1.0, 1, 0]), "verification": np.array([1.0, 1, 1])}
+
+
+class Fitted(NamedTuple):
+    probability: Array  # (rows,)
+    gradient: Array | None = None  # (rows, coefficients), of the probability
+    influence: Array | None = None  # (rows, 3, coefficients): what one patient adds to the coefficients
+    notes: tuple[Note, ...] = ()
+
+
+def outcomes(records: Records, event: str) -> Array:
+    """``(2, rows)``: the patients with the event, and those known to be without it."""
+    return np.stack([records.counts @ _EVENT[event], records.counts @ (_KNOWN[event] - _EVENT[event])])
+
+
+def identified_design(records: Records, formula: str, event: str) -> tuple[Array, list[Note]]:
+    """An orthonormal design for every row, checked to be estimable from the patients whose event is known."""
+    design = records.design(formula)
+    basis = orthonormaliser(design, outcomes(records, event).sum(axis=0))
+    notes = []
+    if basis.shape[1] < design.shape[1]:
+        if basis.shape[1] < orthonormaliser(design, records.counts.sum(axis=1)).shape[1]:
+            nobody = records.patterns_unverified()
+            raise DataError(
+                f"The model {formula!r} cannot be estimated: it has a term of its own for some group of patients "
+                f"in which nobody is verified{f' (those with {nobody})' if nobody else ''}. Drop that term or merge "
+                "the group with another, or see pv.bounds(study)."
+            )
+        notes.append(Note(f"Some terms of {formula!r} repeat others. They add nothing, and do not change the result."))
+    return design @ basis, notes
+
+
+def by_formula(records: Records, formula: str, event: str) -> Fitted:
+    design, notes = identified_design(records, formula, event)
+    fit = logistic(design, outcomes(records, event))
+    if not fit.converged:
+        raise DataError(f"The {event} model {formula!r} did not converge. Simplify it, or rescale its covariates.")
+    probability = class_probabilities(design, fit.coefficients)[0]
+    if fit.separated:
+        probability = np.where(probability < 1e-9, 0.0, np.where(probability > 1 - 1e-9, 1.0, probability))
+    if fit.separated and event == "disease":
+        text = (
+            f"In the disease model {formula!r} some group's verified patients are all diseased or all healthy "
+            "(separation). Its unverified are taken to be the same, so standard errors may be too small. "
+            f"pv.MI(model={formula!r}) allows for that uncertainty."
+        )
+        notes.append(Note(text, True))
+    residual = _KNOWN[event] * (_EVENT[event] - probability[:, None])
+    influence = residual[:, :, None] * (design @ fit.covariance)[:, None, :]
+    return Fitted(probability, design * (probability * (1 - probability))[:, None], influence, tuple(notes))
+
+
+def trained_on(records: Records, classifier: Any, rng: np.random.Generator) -> Array:
+    """Each row's risk of disease from a classifier trained on the verified."""
+    row, healthy = np.divmod(records.spread(records.counts[:, :2].ravel()), 2)
+    features = records.features()
+    return predict_classes(classifier, features[row], 1 - healthy, features, 2, rng)[1]
+
+
+def folds_for(records: Records, rng: np.random.Generator) -> Array:
+    """A fold for each ungrouped patient, balanced over test results and verification."""
+    shuffled = np.lexsort((rng.random(len(records.counts)), records.counts.argmax(axis=1), records.pattern))
+    return np.argsort(shuffled) % FOLDS
+
+
+def cross_fitted(records: Records, classifier: Any, event: str, folds: Array, rng: np.random.Generator) -> Fitted:
+    """Each ungrouped patient's probability from a classifier trained on the other folds."""
+    happened, not_happened = outcomes(records, event)
+    known = happened + not_happened > 0
+    if known.sum() < 2 * FOLDS:
+        raise DataError(f"Cross-fitting needs at least {2 * FOLDS} verified patients; there are {known.sum()}.")
+    features, probability = records.features(), np.empty(len(known))
+    for fold in range(FOLDS):
+        training, new = known & (folds != fold), folds == fold
+        target = happened[training].astype(int)
+        probability[new] = predict_classes(classifier, features[training], target, features[new], 2, rng)[1]
+    return Fitted(probability)

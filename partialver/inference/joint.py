@@ -1,0 +1,67 @@
+"""Tests of several hypotheses at once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from partialver.arguments import Array
+from partialver.inference.delta import diagonal
+from partialver.inference.moments import Moments
+
+
+class Test(NamedTuple):
+    """A chi-square statistic. Divided by `df` it is F; with no imputations `df_denominator` is infinite."""
+
+    statistic: Array
+    df: Array
+    df_denominator: Array
+    p_value: Array
+
+
+def wald(moments: Moments) -> Test:
+    """Test that every quantity is zero: Wald's chi-square or, after imputation, D1 (Li, Raghunathan and Rubin 1991).
+
+    A direction with no variance and no departure from zero takes no degree of freedom.
+    """
+    defined: Any = np.isfinite(moments.estimate).all(axis=-1) & np.isfinite(moments.within).all(axis=(-2, -1))
+    within = np.where(defined[..., None, None], moments.within, 0)
+    unit = np.sqrt(np.where(diagonal(within) > 0, diagonal(within), 1))
+    variance, axes = np.linalg.eigh(within / unit[..., None] / unit[..., None, :])
+    axes = axes / unit[..., None]
+    varies = variance > 1e-10
+    precision = varies / np.where(varies, variance, 1)
+    distance = (moments.estimate[..., None, :] @ axes)[..., 0, :]
+    certain = ~varies & (abs(distance) > 1e-6)
+    statistic = np.where(certain.any(axis=-1), np.inf, (distance**2 * precision).sum(axis=-1))
+    df = (varies | certain).sum(axis=-1)
+
+    denominator = np.full(statistic.shape, np.inf)
+    if moments.between is not None:
+        k, m = np.maximum(df, 1), moments.m
+        riv = (1 + 1 / m) * (diagonal(axes.mT @ moments.between @ axes) * precision).sum(axis=-1) / k
+        statistic, denominator = statistic / (1 + riv), _d1_denominator(riv, k, m)
+    return _test(np.where(defined, statistic, np.nan), df, denominator)
+
+
+def _d1_denominator(riv: Array, k: Array, m: int) -> Array:
+    t = k * (m - 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(t > 4, 4 + (t - 4) * (1 + (1 - 2 / t) / riv) ** 2, t * (1 + 1 / k) * (1 + 1 / riv) ** 2 / 2)
+
+
+def _test(statistic: Array, df: Array, denominator: Array) -> Test:
+    k = np.maximum(df, 1)
+    p = np.where(denominator > 1e10, special.chdtrc(k, statistic), special.fdtrc(k, denominator, statistic / k))
+    return Test(statistic, df, denominator, p)
+
+
+def adjusted(p_values: Array, method: str = "holm") -> Array:
+    """P-values adjusted for their number, by "holm" or "bonferroni". NaN is no test, and stays NaN."""
+    result = np.array(p_values, dtype=float)
+    tested = ~np.isnan(result)
+    if tested.sum() > 1:
+        from statsmodels.stats.multitest import multipletests
+
+        result[tested] = multipletests(result[tested], method=method)[1]
+    return result

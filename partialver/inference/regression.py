@@ -1,0 +1,114 @@
+"""Logistic and multinomial regression, with draws of the coefficients.
+
+Written out because imputation refits small models thousands of times, from a warm start and through separation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from partialver.arguments import Array
+
+_MOST_STEPS = 100
+_COLLINEAR = 1e-7
+_WIDE = 1.0
+
+
+class Logistic(NamedTuple):
+    coefficients: Array  # (classes - 1, predictors): log odds against the last class
+    covariance: Array  # of the flattened coefficients; zero along a direction in which the likelihood has no maximum
+    converged: bool
+    separated: bool
+
+
+def orthonormaliser(design: Array, weights: Array) -> Array:
+    """A matrix M, ``(columns, rank)``, such that ``design @ M`` has orthonormal columns under the weights."""
+    scaled = design * np.sqrt(weights / weights.sum())[:, None]
+    norms = np.linalg.norm(scaled, axis=0)
+    norms[norms == 0] = 1
+    _, singular, directions = np.linalg.svd(np.linalg.qr(scaled / norms, mode="r"), full_matrices=False)
+    kept = singular > _COLLINEAR * singular[0]
+    return (directions[kept] / singular[kept, None]).T / norms[:, None]
+
+
+def class_probabilities(design: Array, coefficients: Array) -> Array:
+    """Shape ``(classes, rows)``."""
+    odds = np.ones((len(coefficients) + 1, len(design)))
+    np.exp(np.clip(coefficients @ design.T, -300, 300), out=odds[:-1])
+    return odds / odds.sum(axis=0)
+
+
+def logistic(design: Array, counts: Array, start: Array | None = None, tolerance: float = 1e-11) -> Logistic:
+    """Maximum likelihood by Newton's method, for `counts` of shape ``(classes, rows)`` and well-scaled columns.
+
+    It stops when a step would gain less than `tolerance` in log-likelihood. Under separation the fitted
+    probabilities are then at their limits, although the coefficients have none.
+    """
+    trials = counts.sum(axis=0)
+    coefficients = np.zeros((len(counts) - 1, design.shape[1])) if start is None else start
+    fitted = class_probabilities(design, coefficients)
+    for _ in range(_MOST_STEPS):
+        score = ((counts[:-1] - trials * fitted[:-1]) @ design).ravel()
+        curvature, directions = np.linalg.eigh(_information(design, fitted, trials))
+        kept = curvature > max(1e-14 * curvature[-1], 1e-200)
+        covariance = (directions[:, kept] / curvature[kept]) @ directions[:, kept].T
+        step = (covariance @ score).reshape(coefficients.shape)
+        gain = score @ step.ravel() / 2
+        separated = bool(curvature[0] < 1e-6)
+        if gain < tolerance:
+            if not separated:
+                return Logistic(coefficients + step, covariance, True, False)
+            kept = curvature > 1e-6
+            return Logistic(coefficients, (directions[:, kept] / curvature[kept]) @ directions[:, kept].T, True, True)
+        coefficients, fitted = _advance(design, counts, coefficients, fitted, step)
+    return Logistic(coefficients, covariance, False, separated)
+
+
+def _information(design: Array, fitted: Array, trials: Array) -> Array:
+    size = design.shape[1]
+    blocks = np.empty((len(fitted) - 1, size, len(fitted) - 1, size))
+    for i in range(len(fitted) - 1):
+        expected = trials * fitted[i]
+        for j in range(i + 1):
+            weight = expected * (1 - fitted[i]) if i == j else -expected * fitted[j]
+            blocks[i, :, j] = blocks[j, :, i] = (design.T * weight) @ design
+    return blocks.reshape(-1, blocks.shape[0] * size)
+
+
+def _advance(design: Array, counts: Array, coefficients: Array, fitted: Array, step: Array) -> tuple[Array, Array]:
+    """Take the step, shortened until the likelihood does not fall."""
+    change = abs(step @ design.T).max()
+    if change < 0.5:  # So small a change in the log odds cannot overshoot.
+        return coefficients + step, class_probabilities(design, coefficients + step)
+    step = step * min(1, 10 / change)
+    for _ in range(30):
+        moved = class_probabilities(design, coefficients + step)
+        if (counts * np.log(moved / fitted)).sum() > -1e-12:
+            break
+        step = step / 2
+    return coefficients + step, moved
+
+
+class Posterior:
+    """The approximate posterior of a logistic or multinomial model, for imputation.
+
+    Pseudo-observations keep it finite under separation (White, Daniel and Royston 2010): one patient of each class in
+    all, spread evenly over the rows, however many predictors there are. Coefficients are drawn from the normal
+    approximation. Where some log odds are so uncertain that it would put mass on absurd values, each draw is instead
+    a refit with Gamma weights, which for a saturated model is exactly the Beta posterior.
+    """
+
+    def __init__(self, design: Array, counts: Array, start: Array | None = None, tolerance: float = 1e-6) -> None:
+        self._design, self._counts = design, counts + 1 / counts.shape[1]
+        self._tolerance = tolerance
+        self.fit = logistic(design, self._counts, start, tolerance)
+        size = design.shape[1]
+        blocks = [self.fit.covariance[i : i + size, i : i + size] for i in range(0, len(self.fit.covariance), size)]
+        widest = max(np.einsum("ij,ij->i", design @ block, design).max() for block in blocks)
+        self.sparse = bool(self.fit.separated or widest > _WIDE**2)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        mode = self.fit.coefficients
+        if self.sparse:
+            return logistic(self._design, rng.standard_gamma(self._counts), mode, self._tolerance).coefficients
+        return mode + (np.linalg.cholesky(self.fit.covariance) @ rng.standard_normal(mode.size)).reshape(mode.shape)
