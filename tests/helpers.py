@@ -3,8 +3,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.special import expit
 
 import partialver as pv
 
@@ -72,3 +74,38 @@ def textbook(counts, test=0, odds_ratio=1.0):
             else:
                 fn, tn = fn + diseased, tn + healthy
     return np.array([tp / (tp + fn), tn / (tn + fp)])
+
+
+# SPECT thallium by age: Cecil et al. (1996), as tabulated by Kosinski and Barnhart (2003).
+SPECT = pv.Study.from_counts(
+    diseased=[[67, 1], [128, 4]],
+    healthy=[[133, 21], [99, 18]],
+    unverified=[[547, 783], [449, 438]],
+    tests="spect",
+    strata={"age": ["under 60", "60 and over"]},
+)
+RATES = ["sensitivity", "specificity"]
+
+
+def clinic(rng, n):
+    """A study in which everything depends on a continuous x, and its true sensitivity and specificity.
+
+    Given the test and x, the disease follows a logistic model, as does verification.
+    """
+
+    def chances(x):
+        return expit(0.5 * x - 0.3), [expit(-1.5 + 2.5 * scan + 1.2 * x) for scan in (0, 1)]
+
+    x = rng.normal(size=n)
+    positive, risk = chances(x)
+    scan = rng.random(n) < positive
+    disease = rng.random(n) < np.where(scan, risk[1], risk[0])
+    chance = expit(-0.4 + 1.2 * scan + 0.8 * x)
+    biopsy = np.where(rng.random(n) < chance, disease, np.nan)
+    frame = pd.DataFrame({"scan": scan, "x": x, "biopsy": biopsy, "chance": chance})
+
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+    positive, risk = chances(nodes)
+    tp, fp = weights @ (positive * risk[1]), weights @ (positive * (1 - risk[1]))
+    fn, tn = weights @ ((1 - positive) * risk[0]), weights @ ((1 - positive) * (1 - risk[0]))
+    return pv.Study(frame, tests="scan", disease="biopsy", covariates="x"), np.array([tp / (tp + fn), tn / (tn + fp)])

@@ -46,7 +46,8 @@ def accuracy(
     ----------
     study : Study
     method : str or method object
-        ``"ml"`` (Begg and Greenes), ``"mi"``, ``"naive"``, or an object with options such as ``MI(m=20)``.
+        ``"ml"`` (Begg and Greenes), ``"em"``, ``"mi"``, ``"ipw"``, ``"dr"``, ``"naive"``, or an object with options
+        such as ``MI(m=20)`` or ``ML(model="scan + age")``.
     c : float or list of float
         The weighting index of kappa, from 0 (only false positives matter) to 1 (only false negatives do).
     interval : str

@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from partialver.analysis.estimation import row_covariance
 from partialver.analysis.interval_choice import USED
 from partialver.analysis.notes import notes_for
 from partialver.analysis.result import Result
 from partialver.analysis.run import Analysis, Outcome
-from partialver.errors import announce
+from partialver.errors import Note, announce, listing
 from partialver.estimators.naive import Naive
 
 
@@ -36,6 +37,30 @@ class Estimated(Result):
         """The number of imputations, or None if there were none."""
         m = self._outcome.rows.per_test.m
         return m if m > 1 else None
+
+    @property
+    def diagnostics(self) -> Any:
+        """The method's own workings, such as EM's iterations and SEM's matrices; None if it has none."""
+        return self._outcome.fit.diagnostics
+
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates, with rows and columns numbered as in `to_frame`."""
+        rows = self._outcome.rows
+        with np.errstate(all="ignore"):
+            matrix = row_covariance(self._analysis.question, rows.per_test)
+        return pd.DataFrame(np.where(np.isnan(np.outer(rows.se, rows.se)), np.nan, matrix))
+
+    def by_stratum(self) -> pd.DataFrame:
+        """The same rows within each stratum, after a first column ``stratum`` that names it."""
+        outcome = self._analysis.run(by_stratum=True)
+        frame = self._tabulate(self._analysis, outcome)
+        patients = self._analysis.patients.analysed
+        names = np.array([patients.name_stratum(i) for i in range(len(outcome.rows.estimate))])
+        frame.insert(0, "stratum", names.repeat(len(self._frame)))
+        gaps = np.isnan(outcome.rows.estimate).any(axis=-1)
+        text = f"Some rows are NaN, for want of verified patients of each kind, in: {listing(names[gaps])}."
+        announce([Note(text, bool(gaps.any()))])
+        return frame
 
     def naive(self) -> pd.DataFrame:
         """The same rows from the verified patients alone, which partial verification biases."""

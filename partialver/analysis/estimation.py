@@ -5,7 +5,7 @@ import numpy as np
 from partialver.analysis.question import Question
 from partialver.arguments import Array
 from partialver.estimators.base import Fit
-from partialver.inference.delta import sandwich
+from partialver.inference.delta import jacobian, sandwich
 from partialver.inference.moments import Moments
 from partialver.inference.rubin import mean_and_between
 from partialver.measures import MEASURES
@@ -70,3 +70,13 @@ def row_moments(question: Question, per_test: Moments) -> Moments:
     """Each row on its own: the rows are the last batch axis, and there is one quantity."""
     parts = per_test.take(question.parts)
     return parts if question.contrast is None else parts.apply(question.combine)
+
+
+def row_covariance(question: Question, per_test: Moments) -> Array:
+    """The covariance between all the rows of one analysis."""
+    parts = question.parts
+    blocks = per_test.covariance[parts[:, :, None, None], parts]
+    if question.contrast is None:
+        return blocks[:, 0, :, 0]
+    slope = jacobian(question.combine, per_test.estimate[parts])[:, 0]
+    return np.einsum("ra,rasb,sb->rs", slope, blocks, slope)

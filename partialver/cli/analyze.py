@@ -1,20 +1,35 @@
-"""``partialver analyze``."""
+"""``partialver analyze`` and ``partialver compare``."""
 
 import argparse
 from typing import Any
 
 from partialver.analysis.accuracy import accuracy
+from partialver.analysis.comparison import compare
+from partialver.analysis.result import Result
 from partialver.cli import options
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("analyze", help="each test's accuracy, corrected for partial verification")
-    options.add_study(parser)
-    options.add_method(parser)
-    options.add_estimates(parser)
-    options.add_format(parser)
-    parser.set_defaults(run=_analyze)
+    for name, run, text in (
+        ("analyze", _analyze, "each test's accuracy, corrected for partial verification"),
+        ("compare", _compare, "the differences or ratios between two or more tests"),
+    ):
+        parser = commands.add_parser(name, help=text, description=text)
+        options.add_study(parser)
+        options.add_method(parser)
+        options.add_estimates(parser)
+        options.add_format(parser)
+        parser.set_defaults(run=run)
 
 
 def _analyze(arguments: argparse.Namespace) -> None:
-    options.show(arguments, accuracy(options.study_from(arguments), **options.estimate_options(arguments)))
+    study, settings = options.study_from(arguments), options.estimate_options(arguments)
+    results: list[Result] = [accuracy(study, **settings)]
+    if len(study.tests) > 1 and arguments.format == "text":
+        results.append(compare(study, contrast=arguments.contrast, **settings))
+    options.show(arguments, *results)
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    study, settings = options.study_from(arguments), options.estimate_options(arguments)
+    options.show(arguments, compare(study, contrast=arguments.contrast, **settings))

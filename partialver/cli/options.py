@@ -68,12 +68,16 @@ def add_method(parser: argparse.ArgumentParser, default: str | None = "ml") -> N
     group = parser.add_argument_group("method")
     group.add_argument("--method", choices=METHODS, default=default, help="how to correct (default: %(default)s)")
     group.add_argument("--m", type=int, help="the number of imputations, for mi")
+    group.add_argument("--model", metavar="FORMULA", help="a model for the disease, such as 'scan + age'")
+    group.add_argument("--verification", metavar="FORMULA", help="a model for being verified, for ipw and dr")
+    group.add_argument("--probabilities", metavar="COL", help="known sampling probabilities, for ipw")
     group.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
 
 
 def method_from(arguments: argparse.Namespace) -> Method:
     kind = METHODS[arguments.method]
-    options = {name: value for name in ("m",) if (value := getattr(arguments, name)) is not None}
+    names = ("m", "model", "verification", "probabilities")
+    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     for name in options:
         if not hasattr(kind, name):
             takers = " or ".join(other for other, candidate in METHODS.items() if hasattr(candidate, name))
@@ -85,6 +89,7 @@ def add_estimates(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("estimates")
     group.add_argument("--c", type=float, action="extend", nargs="+", help="kappa's weighting index (default: 0.5)")
     group.add_argument("--interval", choices=REQUESTS, default="auto", metavar="NAME", help=", ".join(REQUESTS))
+    group.add_argument("--contrast", choices=("difference", "ratio"), default="difference", help="for comparisons")
     group.add_argument("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
 
 

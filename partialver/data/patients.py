@@ -172,7 +172,12 @@ class Patients:
             return candidates
 
     def name_stratum(self, stratum: int) -> str:
-        return ", ".join(f"{name} = {column.iloc[stratum]}" for name, column in self.strata[1].items())
+        return self._stratum_names[stratum]
+
+    @cached_property
+    def _stratum_names(self) -> list[str]:
+        columns = [[f"{name} = {value}" for value in column] for name, column in self.strata[1].items()]
+        return [", ".join(parts) for parts in zip(*columns, strict=True)] or [""]
 
     def name_cells(self, cells: Array) -> str:
         """In words, the cells of a ``(strata, patterns)`` mask and how many patients each has."""

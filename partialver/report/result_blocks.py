@@ -5,6 +5,7 @@ from functools import singledispatch
 import pandas as pd
 
 from partialver.analysis.accuracy import AccuracyResult
+from partialver.analysis.comparison import ComparisonResult
 from partialver.analysis.estimated import Estimated
 from partialver.analysis.pooling import PoolResult
 from partialver.analysis.result import Result
@@ -80,6 +81,37 @@ def _kappas(frame: pd.DataFrame) -> list[Block]:
     for name, column in (("Equals kappa at c", "weighting_index"), ("Loss ratio FN/FP", "loss_ratio")):
         columns[name] = ["" if pd.isna(value) else number(value) for value in kappas[column]]
     return [table_of(columns, 3)]
+
+
+@blocks.register
+def _comparison(result: ComparisonResult) -> list[Block]:
+    found: list[Block] = [method_sentences(result)]
+    contrast, several = str(result._analysis.question.contrast), result._analysis.question.tests > 2
+    for (first, second), frame in result._frame.groupby(["first", "second"], sort=False):
+        columns = {"": labels_of(frame), contrast.capitalize(): intervals_of(frame)}
+        columns |= {"SE": [number(se) for se in frame["se"]], "p": [p_value(p) for p in frame["p_value"]]}
+        if several:
+            columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
+        found += [Heading(f"{first} {'over' if contrast == 'ratio' else 'minus'} {second}"), table_of(columns)]
+    joint = result.joint_test().dropna(subset="statistic")
+    if len(joint):
+        found += [Heading("Equal sensitivities and equal specificities"), _tests("Tests", list(joint["tests"]), joint)]
+    if several:
+        equal = result.all_equal()
+        found += [Heading("All the tests equal"), _tests("", labels_of(equal), equal)]
+    return found
+
+
+def _tests(title: str, names: list[str], frame: pd.DataFrame) -> Table:
+    columns = {
+        title: names,
+        "Chi-square": [number(x) for x in frame["statistic"]],
+        "df": [number(x, 0) for x in frame["df"]],
+        "p": [p_value(p) for p in frame["p_value"]],
+    }
+    if "p_adjusted" in frame and len(frame) > 1:
+        columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
+    return table_of(columns)
 
 
 @blocks.register

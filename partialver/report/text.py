@@ -22,6 +22,7 @@ def summarise(*results: Result) -> str:
     first = results[0]
     body = study_blocks(first._analysis.study) if isinstance(first, Estimated) else []
     body += [block for result in results for block in blocks(result)]
+    body = [block for i, block in enumerate(body) if not isinstance(block, str) or block not in body[:i]]
     return _render([*body, *note_blocks(note for result in results for note in result.notes)])
 
 

@@ -56,3 +56,13 @@ def test_bad_input_exits_with_2(run, arguments, message):
     status, out, err = run(*arguments)
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_several_tests_covariates_and_a_model(run, saved):
+    study = pv.datasets.load("alzheimer")
+    text = run("analyze", *saved(study), "--method", "em")[1]
+    assert "Accuracy of standard" in text and "new minus standard" in text
+    model = "new * standard + age_group"
+    out = run("compare", *saved(study), "--model", model, "--contrast", "ratio", "--format", "csv")[1]
+    expected = pv.compare(study, method=pv.ML(model), contrast="ratio").to_frame()
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out)).p_value, expected.p_value, rtol=1e-6)
