@@ -1,0 +1,1 @@
+"""Complete-data tests for two diagnostic tests given to the same patients."""
