@@ -1,0 +1,1 @@
+"""Scenarios, replicates and performance measures."""
