@@ -6,7 +6,9 @@ The names exported here are the public interface. The modules beneath are intern
 from partialver._version import __version__
 from partialver.analysis.accuracy import accuracy
 from partialver.analysis.comparison import compare
-from partialver.analysis.pooling import pool
+from partialver.analysis.paired import paired_tests
+from partialver.analysis.pooling import pool, pool_chi_square
+from partialver.analysis.sample_size import sample_size
 from partialver.data import datasets
 from partialver.data.study import Study
 from partialver.errors import DataError, PartialVerWarning
@@ -14,6 +16,7 @@ from partialver.estimators.em import EM
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.estimators.weighting import IPW, DoublyRobust
+from partialver.simulation.scenario import Scenario
 
 __all__ = [
     "EM",
@@ -23,10 +26,14 @@ __all__ = [
     "DataError",
     "DoublyRobust",
     "PartialVerWarning",
+    "Scenario",
     "Study",
     "__version__",
     "accuracy",
     "compare",
     "datasets",
+    "paired_tests",
     "pool",
+    "pool_chi_square",
+    "sample_size",
 ]

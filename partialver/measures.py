@@ -106,13 +106,13 @@ def kappa(x: Cells, c: float) -> Array:
 def average_kappa_confirmatory(x: Cells) -> Array:
     """The mean of kappa(c) over c below 0.5."""
     g, a, b = kappa_terms(x)
-    return _half_average(g, a, b)
+    return half_average(g, a, b)
 
 
 def average_kappa_screening(x: Cells) -> Array:
     """The mean of kappa(c) over c above 0.5."""
     g, a, b = kappa_terms(x)
-    return _half_average(g, b, a)
+    return half_average(g, b, a)
 
 
 def weighting_indices(x: Cells) -> tuple[Array, Array]:
@@ -121,7 +121,8 @@ def weighting_indices(x: Cells) -> tuple[Array, Array]:
     return _distance_from_end(a, b), 1 - _distance_from_end(b, a)
 
 
-def _half_average(g: Array, near: Array, far: Array) -> Array:
+def half_average(g: Array, near: Array, far: Array) -> Array:
+    """The mean of g/((1 - c) near + c far) over c from 0 to 0.5."""
     average = g / near * _log_ratio((far - near) / (2 * near))
     # With near = 0, G is 0 too: kappa is 0 everywhere but at the end point, which has no weight in the mean.
     return np.where((near == 0) & (far != 0), 0, average)

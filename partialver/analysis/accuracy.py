@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from partialver.analysis.estimated import Estimated, imputation_columns, row_columns
-from partialver.analysis.run import Analysis, Outcome
+from partialver.analysis.evaluation import Outcome
+from partialver.analysis.run import Analysis
 from partialver.arguments import Array, Seed
 from partialver.data.study import Study
 from partialver.estimators.base import Method
-from partialver.measures import describe_kappa, margins, weighting_indices
+from partialver.measures import describe_kappa, weighting_indices
 
 _AVERAGES = ("average_kappa_confirmatory", "average_kappa_screening")
 
@@ -39,6 +40,7 @@ def accuracy(
     rng: Seed = 0,
     measures: str | Sequence[str] | None = None,
     draws: int | None = None,
+    prior: Any = None,
 ) -> AccuracyResult:
     """Estimate each test's accuracy, corrected for partial verification.
 
@@ -51,8 +53,8 @@ def accuracy(
     c : float or list of float
         The weighting index of kappa, from 0 (only false positives matter) to 1 (only false negatives do).
     interval : str
-        ``"auto"``, ``"jeffreys"``, ``"wald"``, ``"logit"``, ``"arcsine"`` or ``"log"``. The frame's ``interval``
-        column says which each row got.
+        ``"auto"``, ``"jeffreys"``, ``"wald"``, ``"logit"``, ``"arcsine"``, ``"log"``, ``"bootstrap"``, ``"bayes"``
+        or ``"recommended"``. The frame's ``interval`` column says which each row got.
     level : float
         The confidence level.
     rng : int, Generator or None
@@ -61,6 +63,9 @@ def accuracy(
         The measures to report. The default is all of them.
     draws : int, optional
         The number of draws behind an interval that is found by sampling.
+    prior : pair or mapping, optional
+        For ``"bayes"``: the Beta parameters, ``(1, 1)`` by default, or a mapping to them from ``"sensitivity"``,
+        ``"specificity"`` and ``"prevalence"``.
 
     References
     ----------
@@ -75,13 +80,18 @@ def accuracy(
     0  sensitivity    0.8365  0.0245
     1  specificity    0.7384  0.0389
     """
-    return AccuracyResult._of(Analysis.set_up(study, method, measures, c, None, interval, level, rng, draws))
+    analysis = Analysis.set_up(
+        study, method, rng, measures=measures, c=c, interval=interval, level=level, draws=draws, prior=prior
+    )
+    return AccuracyResult._of(analysis)
 
 
 def _kappa_columns(analysis: Analysis, outcome: Outcome, columns: dict[str, Any]) -> dict[str, Any]:
     index: Array = np.full(outcome.rows.estimate.shape, np.nan)
     with np.errstate(all="ignore"):
-        indices = dict(zip(_AVERAGES, weighting_indices(margins(outcome.fit.table)), strict=True))
+        indices = dict(
+            zip(_AVERAGES, weighting_indices(analysis.question.weighted_cells(outcome.fit.table)), strict=True)
+        )
         for position, row in enumerate(analysis.question.rows):
             if row.measure in indices:
                 index[..., position] = indices[row.measure][..., row.tests[0]]

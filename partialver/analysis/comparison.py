@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from partialver.analysis import pairs
 from partialver.analysis.estimated import Estimated, imputation_columns, row_columns
+from partialver.analysis.evaluation import Outcome
 from partialver.analysis.joint_tests import equal_accuracy, equal_measure
-from partialver.analysis.run import Analysis, Outcome
+from partialver.analysis.run import Analysis
 from partialver.arguments import Seed, choice
 from partialver.data.study import Study
 from partialver.estimators.base import Method
@@ -41,19 +44,33 @@ class ComparisonResult(Estimated):
         after imputation, ``df`` times the F statistic D1.
         """
         names, question = self._analysis.patients.tests, self._analysis.question
-        pairs = list(combinations(range(len(names)), 2))
-        groups = pairs + [tuple(range(len(names)))] * (len(names) > 2)
+        twos = list(combinations(range(len(names)), 2))
+        groups = twos + [tuple(range(len(names)))] * (len(names) > 2)
         tests = equal_accuracy(question, self._outcome.fit, groups)
         frame = pd.DataFrame([[float(x) for x in test] for test in tests], columns=tests[0]._fields)
         frame.insert(0, "tests", [", ".join(str(names[i]) for i in group) for group in groups])
         p = frame["p_value"].to_numpy()
-        return frame.assign(p_adjusted=np.r_[adjusted(p[: len(pairs)]), p[len(pairs) :]])
+        return frame.assign(p_adjusted=np.r_[adjusted(p[: len(twos)]), p[len(twos) :]])
 
     def all_equal(self) -> pd.DataFrame:
         """For each measure, are all the tests equal? ``measure, c, statistic, df, df_denominator, p_value``."""
         question = replace(self._analysis.question, contrast=None)
         test = equal_measure(question, self._outcome.rows.per_test, self._outcome.fit)
         return pd.DataFrame(question.measures, columns=["measure", "c"]).assign(**test._asdict())
+
+    def dependence(self) -> pd.DataFrame:
+        """For each pair: the relative true and false positive fractions, and the dependence factors.
+
+        ``epsilon`` is Vacek's covariance and ``alpha`` Berry's factor, among the diseased (1) and the healthy (0).
+        """
+        return pairs.dependence(self._analysis, self._outcome.fit)
+
+    def crossing(self) -> pd.DataFrame:
+        """For each pair: the ``c`` at which the kappa curves cross, and which test leads below and above it.
+
+        If they do not cross between 0 and 1, ``c`` is NaN and the same test leads on both sides.
+        """
+        return pairs.crossing(self._analysis, self._outcome.fit)
 
 
 def compare(
@@ -67,6 +84,7 @@ def compare(
     rng: Seed = 0,
     measures: str | Sequence[str] | None = None,
     draws: int | None = None,
+    prior: Any = None,
 ) -> ComparisonResult:
     """Compare two or more tests that were all given to the same patients.
 
@@ -77,6 +95,8 @@ def compare(
     ----------
     contrast : {"difference", "ratio"}
         First minus second, or first over second.
+    interval : str
+        As for `accuracy` and, for a ratio, ``"fieller"`` and ``"regression"``.
 
     Examples
     --------
@@ -90,4 +110,7 @@ def compare(
     1  0.9     0.037      0.422    0.673
     """
     contrast = choice("contrast", contrast, ("difference", "ratio"))
-    return ComparisonResult._of(Analysis.set_up(study, method, measures, c, contrast, interval, level, rng, draws))
+    settings = {"interval": interval, "level": level, "draws": draws, "prior": prior}
+    return ComparisonResult._of(
+        Analysis.set_up(study, method, rng, measures=measures, c=c, contrast=contrast, **settings)
+    )

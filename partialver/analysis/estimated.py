@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from partialver.analysis.estimation import row_covariance
+from partialver.analysis.evaluation import Outcome
 from partialver.analysis.interval_choice import USED
 from partialver.analysis.notes import notes_for
 from partialver.analysis.result import Result
-from partialver.analysis.run import Analysis, Outcome
+from partialver.analysis.run import Analysis
 from partialver.errors import Note, announce, listing
 from partialver.estimators.naive import Naive
 

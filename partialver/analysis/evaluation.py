@@ -1,20 +1,19 @@
 """From a fitted table to rows with intervals and tests. Users' analyses and simulations both run through here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from partialver.analysis.estimation import per_test_moments, row_moments
-from partialver.analysis.interval_choice import SAMPLED, SYMMETRIC, USED, Plan
+from partialver.analysis.interval_choice import SAMPLED, SYMMETRIC, USED, Plan, Settings, plan
 from partialver.analysis.question import Question
+from partialver.analysis.sampled import sampled_limits
 from partialver.arguments import Array
-from partialver.errors import DataError
-from partialver.estimators.base import Fit
+from partialver.estimators.base import Fit, Method
 from partialver.inference import intervals
 from partialver.inference.moments import Moments
-from partialver.inference.resampling import from_draws
 
-_BLOCK = 400_000
 WALD, JEFFREYS, NONE = (USED.index(name) for name in ("wald", "jeffreys", "none"))
 
 
@@ -40,8 +39,29 @@ class Intervals:
     statistic: Array
     p_value: Array
     used: Array  # positions in `USED`
-    replaced: Array  # whether the planned interval did not exist at this estimate
+    replaced: Array  # whether the planned interval could not be trusted at this estimate
     unusable: Array  # the share of draws in which the row was undefined
+
+
+class Outcome(NamedTuple):
+    fit: Fit
+    rows: Estimates
+    intervals: Intervals
+    plan: Plan
+
+
+def evaluate(
+    question: Question, method: Method, fit: Fit, rows: Estimates, settings: Settings, rng: np.random.Generator
+) -> Outcome:
+    """Give the `rows` of a fit their intervals."""
+    planned = plan(question, method, fit, settings.interval)
+    if any(planned.add_half):
+        assert fit.completed is not None
+        padded = estimate_rows(question, replace(fit, completed=fit.completed + 0.5))
+        names = ("estimate", "se", "df", "fmi", "mc_error")
+        rows = replace(rows, **{x: np.where(planned.add_half, getattr(padded, x), getattr(rows, x)) for x in names})
+    with np.errstate(all="ignore"):
+        return Outcome(fit, rows, _interval_rows(question, fit, rows, planned, settings, rng), planned)
 
 
 def estimate_rows(question: Question, fit: Fit) -> Estimates:
@@ -54,36 +74,23 @@ def estimate_rows(question: Question, fit: Fit) -> Estimates:
     return Estimates(per_test, unidentified, *(np.where(unidentified, np.nan, column) for column in columns))
 
 
-def interval_rows(
-    question: Question,
-    fit: Fit,
-    rows: Estimates,
-    planned: Plan,
-    level: float,
-    draws: int | None,
-    rng: np.random.Generator,
+def _interval_rows(
+    question: Question, fit: Fit, rows: Estimates, planned: Plan, settings: Settings, rng: np.random.Generator
 ) -> Intervals:
-    """The planned intervals, with a substitute wherever one does not exist."""
     wanted = np.broadcast_to([USED.index(name) for name in planned.intervals], rows.estimate.shape)
-    with np.errstate(all="ignore"):
-        used = wanted.copy() if planned.insist else _substitute(wanted, rows, "jeffreys" in fit.samplers)
-        used[np.isnan(rows.estimate)] = NONE
-        low, high, statistic, p_value = np.full((4, *used.shape), np.nan)
-        replaced = (used != wanted) & ~np.isnan(rows.estimate)
-        result = Intervals(low, high, statistic, p_value, used, replaced, np.zeros(used.shape))
-        for name in (USED[code] for code in np.flatnonzero(np.bincount(used.ravel()))):
-            chosen = used == USED.index(name)
-            if name in SYMMETRIC:
-                _symmetric(name, chosen, question, rows, level, result)
-            elif name in SAMPLED:
-                _sampled(name, chosen, question, fit, rows, level, draws or default_draws(name, fit), rng, result)
-    return result
-
-
-def default_draws(name: str, fit: Fit) -> int:
-    """Enough that a 95% limit's Monte Carlo error is about 1% of the standard error; up to 3% with many strata."""
-    cells = fit.table.shape[-2] * (1 if fit.counts is None else fit.counts.shape[-3])
-    return int(np.clip(800_000 // cells, 10_000, 200_000))
+    used = wanted.copy() if planned.insist else _substitute(wanted, rows, "jeffreys" in fit.samplers)
+    used[np.isnan(rows.estimate)] = NONE
+    low, high, statistic, unusable = found = np.full((4, *used.shape), np.nan)
+    for code in np.flatnonzero(np.bincount(used.ravel())[:NONE]):
+        name, chosen = USED[code], used == code
+        if name in SAMPLED:
+            found[:, chosen] = sampled_limits(name, question, fit, rows.estimate, chosen, settings, rng)
+        else:
+            found[:3, chosen] = np.array(_normal_limits(name, question, rows, settings.level))[:, chosen]
+    p_value = statistic
+    if question.contrast is not None:
+        p_value = intervals.two_sided_p(statistic, np.where(np.isnan(unusable), rows.df, np.inf))
+    return Intervals(low, high, statistic, p_value, used, (used != wanted) & ~np.isnan(rows.estimate), unusable)
 
 
 def _substitute(wanted: Array, rows: Estimates, has_posterior: bool) -> Array:
@@ -91,47 +98,29 @@ def _substitute(wanted: Array, rows: Estimates, has_posterior: bool) -> Array:
     used = wanted.copy()
     degenerate = ~(rows.se > 0) | np.isinf(rows.se)
     for code in np.unique(wanted[(0,) * (wanted.ndim - 1)]):
-        name = USED[code]
-        if name not in SAMPLED:
-            chosen = wanted == code
+        name, chosen = USED[code], wanted == code
+        if name in SYMMETRIC:
             used[chosen & ~intervals.in_domain(name, rows.estimate)] = WALD
+        if name not in ("jeffreys", "bayes"):
             used[chosen & degenerate] = JEFFREYS if has_posterior else NONE
     return used
 
 
-def _symmetric(name: str, chosen: Array, question: Question, rows: Estimates, level: float, result: Intervals) -> None:
-    estimate, se, df = rows.estimate[chosen], rows.se[chosen], rows.df[chosen]
-    result.low[chosen], result.high[chosen] = intervals.limits(name, estimate, intervals.critical_value(level, df) * se)
-    if question.contrast is not None:
-        distance = estimate * np.log(estimate) if name == "log" else estimate - question.null
-        result.statistic[chosen] = statistic = intervals.standardise(distance, se)
-        result.p_value[chosen] = intervals.two_sided_p(statistic, df)
-
-
-def _sampled(
-    name: str,
-    chosen: Array,
-    question: Question,
-    fit: Fit,
-    rows: Estimates,
-    level: float,
-    draws: int,
-    rng: np.random.Generator,
-    result: Intervals,
-) -> None:
-    if draws * (1 - level) < 10:
-        raise DataError(
-            f"{draws:,} draws are too few for level={level}. Give draws={round(10 / (1 - level)) + 1} or more."
+def _normal_limits(name: str, question: Question, rows: Estimates, level: float) -> tuple[Array, Array, Array]:
+    """The limits of a normal or t interval, and the statistic that it inverts."""
+    estimate, se, critical = rows.estimate, rows.se, intervals.critical_value(level, rows.df)
+    if name == "fieller":
+        pairs = rows.per_test.take(question.parts)
+        first_root, second_root, bounded = intervals.fieller(pairs.estimate, pairs.covariance, critical)
+        gap = pairs.apply(lambda x: x[..., :1] - x[..., 1:])
+        statistic = intervals.standardise(gap.estimate, np.sqrt(gap.variances().total)) * np.sign(
+            pairs.estimate[..., 1:]
         )
-    size = chosen.shape[-1]
-    chosen, estimate = chosen.reshape(-1, size), rows.estimate.reshape(-1, size)
-    needed = np.flatnonzero(chosen.any(axis=1))
-    step = max(1, _BLOCK // (draws * fit.table.shape[-2]))
-    for index in np.split(needed, range(step, len(needed), step)):
-        values = np.moveaxis(question.values(fit.samplers[name](index, draws, rng)), -2, -1)
-        found = from_draws(np.ascontiguousarray(values), estimate[index], level, question.null)
-        columns = (found.low, found.high, found.statistic, intervals.two_sided_p(found.statistic), found.unusable)
-        targets = (result.low, result.high, result.statistic, result.p_value, result.unusable)
-        for column, target in zip(columns, targets, strict=True):
-            flat = target.reshape(-1, size)
-            flat[index] = np.where(chosen[index], column, flat[index])
+        return np.where(bounded, first_root, -np.inf), np.where(bounded, second_root, np.inf), statistic[..., 0]
+    if name == "regression":  # Pepe's (2003) interval treats the two tests as independent samples.
+        pairs = rows.per_test.take(question.parts)
+        unpaired = replace(pairs, within=pairs.within * np.eye(2)).apply(question.combine)
+        name, se = "log", np.sqrt(unpaired.variances().total[..., 0])
+    distance = estimate * np.log(estimate) if name == "log" else estimate - question.null
+    statistic = np.full(se.shape, np.nan) if question.contrast is None else intervals.standardise(distance, se)
+    return *intervals.limits(name, estimate, critical * se), statistic

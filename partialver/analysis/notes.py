@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from partialver.analysis.evaluation import JEFFREYS, NONE, WALD
-from partialver.analysis.run import Analysis, Outcome
+from partialver.analysis.evaluation import JEFFREYS, NONE, WALD, Outcome
+from partialver.analysis.interval_choice import USED
+from partialver.analysis.run import Analysis
 from partialver.arguments import Array
 from partialver.data.patients import Patients, nobody_verified
 from partialver.data.study import coding_notes
 from partialver.errors import DataError, Note, listing, plural
+from partialver.estimators.base import Fit
+from partialver.inference.intervals import critical_value, fieller
 from partialver.measures import MEASURES, margins, youden
 
 FEW = 5
@@ -16,18 +19,20 @@ FEW = 5
 def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
     """Every note on an overall analysis. Raises if the data identify nothing that was asked."""
     return [
-        *study_notes(analysis),
+        *study_notes(analysis, outcome.fit),
         *outcome.fit.notes,
         *identification_notes(analysis, outcome),
         *_undefined(analysis, outcome),
         *_reversed(analysis, outcome),
-        *_few_errors(analysis.patients.analysed, outcome.fit.unknown),
+        *few_errors(analysis.patients.analysed, outcome.fit.unknown),
+        *outcome.plan.notes,
         *_intervals(analysis, outcome),
+        *_unbounded(analysis, outcome),
         *_monte_carlo(outcome),
     ]
 
 
-def study_notes(analysis: Analysis) -> list[Note]:
+def study_notes(analysis: Analysis, fit: Fit) -> list[Note]:
     left_out = analysis.patients.exclusion_notes()
     return coding_notes(analysis.study) + [Note(note.text) for note in left_out]
 
@@ -59,13 +64,16 @@ def unverified_cells(patients: Patients) -> str:
 
 def identification_notes(analysis: Analysis, outcome: Outcome) -> list[Note]:
     unidentified = outcome.rows.unidentified
-    if not outcome.fit.unknown.any():
-        return []
-    cause = unverified_cells(analysis.patients.analysed)
-    if unidentified.all():
-        raise DataError(f"The data identify nothing that was asked for. {cause}")
+    if analysis.patients.prevalence is not None:
+        return [Note(f"Predictive values and kappas take the prevalence of {analysis.patients.prevalence:g} as known.")]
     if not unidentified.any():
         return []
+    if analysis.patients.case_control:
+        cause = "A case-control sample does not show the prevalence. Supply it with pv.Study(..., prevalence=...)."
+    else:
+        cause = unverified_cells(analysis.patients.analysed)
+    if unidentified.all():
+        raise DataError(f"The data identify nothing that was asked for. {cause}")
     return [Note(f"Not identified, so NaN: {name_rows(analysis, unidentified)}. {cause}", True)]
 
 
@@ -115,7 +123,7 @@ def _reversed(analysis: Analysis, outcome: Outcome) -> list[Note]:
     ]
 
 
-def _few_errors(patients: Patients, unknown: Array) -> list[Note]:
+def few_errors(patients: Patients, unknown: Array) -> list[Note]:
     notes = []
     x = margins(patients.overall_counts[:, :2])
     for test, fn, fp in zip(patients.tests, x.fn, x.fp, strict=True):
@@ -151,8 +159,34 @@ def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
             wald & (outcome.rows.se == 0)
         ),
         Note("Wald's interval runs outside the possible range"): wald & outside,
+        Note("Over 1% of the bootstrap samples had an empty cell and were left out, which can bias the limits", True): (
+            (found.unusable > 0.01) & (found.used == USED.index("bootstrap"))
+        ),
+        Note("Some bootstrap samples, under 1%, had an empty cell and were left out"): (
+            (found.unusable > 0) & (found.unusable <= 0.01) & (found.used == USED.index("bootstrap"))
+        ),
     }
     return [Note(f"{n.text}: {name_rows(analysis, rows)}.", n.serious) for n, rows in cases.items() if rows.any()]
+
+
+def _unbounded(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    unbounded = (outcome.intervals.used == USED.index("fieller")) & np.isinf(outcome.intervals.high)
+    if not unbounded.any():
+        return []
+    pairs = outcome.rows.per_test.take(analysis.question.parts)
+    with np.errstate(all="ignore"):
+        below, above, _ = fieller(
+            pairs.estimate, pairs.covariance, critical_value(analysis.settings.level, outcome.rows.df)
+        )
+    notes = []
+    for i in np.flatnonzero(unbounded):
+        where = "the whole line" if np.isnan(below[i]) else f"everything below {below[i]:.3g} or above {above[i]:.3g}"
+        text = (
+            f"Fieller's set is unbounded for {name_rows(analysis, np.arange(len(unbounded)) == i)}, because the "
+            f"second test's value is not clearly different from zero. The set is {where}, and is shown as -inf to inf."
+        )
+        notes.append(Note(text, True))
+    return notes
 
 
 def _monte_carlo(outcome: Outcome) -> list[Note]:

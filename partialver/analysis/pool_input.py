@@ -23,7 +23,7 @@ def gather(estimates: Any, variances: Any) -> Analyses:
     if variances is None:
         raise DataError("Plain estimates need their variances: pool(estimates, variances).")
     labels = list(estimates[0].index) if isinstance(estimates[0], pd.Series) else None
-    values, spread = _numbers(estimates, labels, "estimates"), _numbers(_entries(variances), labels, "variances")
+    values, spread = numbers(estimates, labels, "estimates"), numbers(_entries(variances), labels, "variances")
     if values.ndim == 1:
         values, spread = values[:, None], spread[:, None] if spread.ndim == 1 else spread
     if values.ndim != 2 or spread.shape not in (values.shape, (*values.shape, values.shape[1])):
@@ -43,7 +43,7 @@ def _entries(given: Any) -> list[Any]:
     return [row for _, row in given.iterrows()] if isinstance(given, pd.DataFrame) else several(given)
 
 
-def _numbers(entries: list[Any], labels: list[Any] | None, name: str) -> Array:
+def numbers(entries: list[Any], labels: list[Any] | None, name: str) -> Array:
     """Stack the entries, matching labelled ones by label and not by position."""
     aligned = []
     for number, entry in enumerate(entries, 1):
@@ -57,12 +57,12 @@ def _numbers(entries: list[Any], labels: list[Any] | None, name: str) -> Array:
             entry = entry.loc[labels] if entry.ndim == 1 else entry.loc[labels, labels]
         aligned.append(entry)
     try:
-        numbers = np.array(aligned, dtype=float)
+        stacked = np.array(aligned, dtype=float)
     except (TypeError, ValueError) as error:
         raise DataError(f"{name} must be numbers, equally many for each imputation: {error}") from error
-    if not np.isfinite(numbers).all():
+    if not np.isfinite(stacked).all():
         raise DataError(
-            f"The {name} of imputation {np.argwhere(~np.isfinite(numbers))[0, 0] + 1} are missing or infinite. "
+            f"The {name} of imputation {np.argwhere(~np.isfinite(stacked))[0, 0] + 1} are missing or infinite. "
             "Mend that analysis: leaving it out would bias the result."
         )
-    return numbers
+    return stacked

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from partialver.analysis.pool_input import gather
+from partialver.analysis.pool_input import gather, numbers
 from partialver.analysis.result import Result
-from partialver.arguments import fraction, positive_number
-from partialver.errors import Note, announce
+from partialver.arguments import fraction, positive_number, several, suggestion, whole_number
+from partialver.errors import DataError, Note, announce
 from partialver.inference import intervals
 from partialver.inference.delta import diagonal
+from partialver.inference.joint import Test, d2, wald
 from partialver.inference.moments import Moments
 from partialver.inference.rubin import mean_and_between, rubin
 
@@ -33,6 +34,43 @@ class PoolResult(Result):
         """The total covariance matrix. Off the diagonal it is NaN if only variances were given."""
         terms = self._frame["term"].tolist()
         return pd.DataFrame(self._moments.covariance, index=terms, columns=terms)
+
+    def joint_test(self, terms: Any = None) -> pd.Series:
+        """Test that some terms, by default all, are all zero: D1 (Li, Raghunathan and Rubin 1991).
+
+        Gives ``statistic`` (an F), ``df``, ``df_denominator`` and ``p_value``.
+        """
+        names = self._frame["term"].tolist()
+        chosen = several(terms) or names
+        for term in chosen:
+            if term not in names:
+                raise DataError(f"There is no term {term!r}.{suggestion(term, names)} The terms are {names}.")
+        moments = self._moments.take(np.array([names.index(term) for term in dict.fromkeys(chosen)]))
+        if np.isnan(moments.within).any():
+            raise DataError("A joint test needs covariance matrices, and pool was given only variances.")
+        return _as_f(wald(moments, self._df_complete))
+
+
+def pool_chi_square(statistics: Any, *, df: int) -> pd.Series:
+    """Pool one chi-square statistic from each imputation by D2 (Li, Meng, Raghunathan and Rubin 1991).
+
+    D2 is rough: prefer ``pool(...).joint_test()`` when there are estimates with covariances. Gives ``statistic``
+    (an F), ``df``, ``df_denominator`` and ``p_value``.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> round(float(pv.pool_chi_square([6.1, 6.1, 6.1], df=2)["p_value"]), 4)
+    0.0474
+    """
+    values = numbers(several(statistics), None, "statistics")
+    if values.ndim != 1 or len(values) < 2 or (values < 0).any():
+        raise DataError(f"statistics must be two or more chi-square values, none negative; got {statistics!r}.")
+    return _as_f(d2(values, whole_number("df", df, 1, 10**6)))
+
+
+def _as_f(test: Test) -> pd.Series:
+    return pd.Series(test._replace(statistic=test.statistic / np.maximum(test.df, 1))._asdict()).astype(float)
 
 
 def pool(estimates: Any, variances: Any = None, *, df_complete: float = np.inf, level: float = 0.95) -> PoolResult:

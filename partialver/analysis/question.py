@@ -11,7 +11,7 @@ import numpy as np
 from partialver.arguments import Array, choice, fraction, several
 from partialver.errors import DataError
 from partialver.inference.delta import jacobian
-from partialver.measures import MEASURES, Cells, margins, positives
+from partialver.measures import MEASURES, Cells, at_prevalence, margins, positives
 
 
 class Row(NamedTuple):
@@ -27,6 +27,8 @@ class Question:
     tests: int
     measures: tuple[tuple[str, float], ...]  # each with its c, which is NaN except for kappa
     contrast: str | None = None
+    case_control: bool = False
+    prevalence: float | None = None  # supplied by the user, for a case-control sample
 
     @classmethod
     def ask(cls, tests: int, measures: Any = None, c: Any = 0.5, contrast: str | None = None) -> "Question":
@@ -81,8 +83,10 @@ class Question:
 
     def unidentified(self, unknown: Array) -> Array:
         """``(..., rows)``: whether a row depends on the disease status in any of the `unknown` patterns."""
-        if not unknown.any():
-            return np.zeros((*unknown.shape[:-1], len(self.rows)), dtype=bool)
+        if not unknown.any():  # As in any case-control sample, which lacks only the prevalence.
+            lacking = self.case_control and self.prevalence is None
+            needs = [lacking and MEASURES[row.measure].needs_prevalence for row in self.rows]
+            return np.broadcast_to(needs, (*unknown.shape[:-1], len(self.rows)))
         # Tried on a table with no special structure, since the observed one may hide a dependence by chance.
         patterns = 2**self.tests
         generic = np.random.default_rng(0).uniform(1, 2, (patterns, 2))
@@ -90,6 +94,19 @@ class Question:
         depends = ~np.isclose(self.values(moved), self.values(generic), rtol=1e-11, atol=1e-13)
         return unknown @ depends
 
+    def weighted_cells(self, table: Array) -> Cells:
+        """Each test's cells in the population's mix of diseased and healthy; NaN if that is not known."""
+        return self._weighted(margins(table))
+
+    def _weighted(self, cells: Cells) -> Cells:
+        return at_prevalence(cells, self.prevalence or np.nan) if self.case_control else cells
+
     def _measure(self, cells: Cells) -> Array:
-        values = [MEASURES[name].function(cells, *([c] if name == "kappa" else [])) for name, c in self.measures]
+        weighted = self._weighted(cells)
+        values = [
+            MEASURES[name].function(
+                weighted if MEASURES[name].needs_prevalence else cells, *([c] if name == "kappa" else [])
+            )
+            for name, c in self.measures
+        ]
         return np.moveaxis(np.stack(values), 0, -1)

@@ -1,25 +1,20 @@
 """One analysis of one study: the user's checked arguments, and what comes of them."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from partialver.analysis.evaluation import Estimates, Intervals, estimate_rows, interval_rows
-from partialver.analysis.interval_choice import REQUESTS, plan
+from partialver.analysis.evaluation import Outcome, estimate_rows, evaluate
+from partialver.analysis.interval_choice import Settings
 from partialver.analysis.question import Question
-from partialver.arguments import MAX_DRAWS, Seed, choice, entropy, fraction, stream, whole_number
+from partialver.arguments import Seed, entropy, several, stream, suggestion
 from partialver.data.patients import Patients
 from partialver.data.study import Study, patients_of
 from partialver.errors import DataError
 from partialver.estimators.base import Fit, Method
 from partialver.estimators.registry import resolve
-
-
-class Outcome(NamedTuple):
-    fit: Fit
-    rows: Estimates
-    intervals: Intervals
 
 
 @dataclass(frozen=True)
@@ -28,35 +23,25 @@ class Analysis:
     patients: Patients
     method: Method
     question: Question
-    interval: str
-    level: float
+    settings: Settings
     seed: int
-    draws: int | None
 
     @classmethod
     def set_up(
         cls,
         study: Study,
         method: Any,
-        measures: Any,
-        c: Any,
-        contrast: str | None,
-        interval: str,
-        level: float,
         rng: Seed,
-        draws: int | None,
+        *,
+        measures: Any = None,
+        c: Any = 0.5,
+        contrast: str | None = None,
+        **settings: Any,
     ) -> "Analysis":
         patients = patients_of(study)
-        return cls(
-            study,
-            patients,
-            resolve(method),
-            Question.ask(len(patients.tests), measures, c, contrast),
-            choice("interval", interval, REQUESTS),
-            fraction("level", level),
-            entropy(rng),
-            None if draws is None else whole_number("draws", draws, 100, MAX_DRAWS),
-        )
+        question = Question.ask(len(patients.tests), measures, c, contrast)
+        question = replace(question, case_control=patients.case_control, prevalence=patients.prevalence)
+        return cls(study, patients, resolve(method), question, Settings.check(question.tests, **settings), entropy(rng))
 
     def fit(self, *, by_stratum: bool = False) -> Fit:
         if not self.patients.analysed.overall_counts[:, :2].any():
@@ -70,21 +55,16 @@ class Analysis:
             return self.method._fit(self.patients, stream(self.seed, 0), by_stratum=by_stratum)
 
     def run(self, *, by_stratum: bool = False) -> Outcome:
-        return self.evaluate(self.fit(by_stratum=by_stratum))
+        fit = self.fit(by_stratum=by_stratum)
+        rows = estimate_rows(self.question, fit)
+        return evaluate(self.question, self.method, fit, rows, self.settings, stream(self.seed, 1))
 
-    def evaluate(self, fit: Fit) -> Outcome:
-        return evaluate(self.question, self.method, fit, self.interval, self.level, self.draws, stream(self.seed, 1))
 
-
-def evaluate(
-    question: Question,
-    method: Method,
-    fit: Fit,
-    interval: str,
-    level: float,
-    draws: int | None,
-    rng: np.random.Generator,
-) -> Outcome:
-    rows = estimate_rows(question, fit)
-    planned = plan(question, method, fit, interval)
-    return Outcome(fit, rows, interval_rows(question, fit, rows, planned, level, draws, rng))
+def positions_of(names: Sequence[str], chosen: Any) -> list[int]:
+    """The positions of the tests that a user chose by name; all of them if none was."""
+    wanted = several(chosen) or list(names)
+    for name in wanted:
+        if name not in names or wanted.count(name) > 1:
+            hint = "" if name in names else suggestion(name, names)
+            raise DataError(f"tests must name different tests among {list(names)}; got {name!r}.{hint}")
+    return [list(names).index(name) for name in wanted]

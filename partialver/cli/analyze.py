@@ -14,12 +14,9 @@ def register(commands: Any) -> None:
         ("analyze", _analyze, "each test's accuracy, corrected for partial verification"),
         ("compare", _compare, "the differences or ratios between two or more tests"),
     ):
-        parser = commands.add_parser(name, help=text, description=text)
-        options.add_study(parser)
+        parser = options.add_command(commands, name, run, text)
         options.add_method(parser)
         options.add_estimates(parser)
-        options.add_format(parser)
-        parser.set_defaults(run=run)
 
 
 def _analyze(arguments: argparse.Namespace) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from partialver.analysis.interval_choice import REQUESTS
@@ -22,6 +23,17 @@ _MEANINGS = {
 }
 
 
+def add_command(
+    commands: Any, name: str, run: Callable[[argparse.Namespace], None], text: str
+) -> argparse.ArgumentParser:
+    """A command that reads a study and prints a result."""
+    parser = commands.add_parser(name, help=text, description=text)
+    parser.set_defaults(run=run)
+    add_study(parser)
+    add_format(parser)
+    return parser
+
+
 def add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the patients, one to a row")
     group = parser.add_argument_group("columns")
@@ -30,6 +42,8 @@ def add_study(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--covariate", action="append", default=[], metavar="COL", help="what else drove verification")
     group.add_argument("--verified", metavar="COL", help="who got the gold standard, if the rest were filled in")
     group.add_argument("--count", metavar="COL", help="the number of patients in each row")
+    group.add_argument("--sampling", choices=("cohort", "case-control"), default="cohort", help="(default: cohort)")
+    group.add_argument("--prevalence", type=float, help="the population's, for a case-control sample")
     group = parser.add_argument_group("values", "1/0, true/false, yes/no, pos/neg and +/- need no option.")
     for name, text in _MEANINGS.items():
         group.add_argument(f"--{name}", action="extend", nargs="+", default=[], metavar="[COL=]VALUE", help=text)
@@ -45,6 +59,8 @@ def study_from(arguments: argparse.Namespace) -> Study:
         covariates=arguments.covariate,
         verified=arguments.verified,
         count=arguments.count,
+        sampling=arguments.sampling,
+        prevalence=arguments.prevalence,
         **{name: _values(getattr(arguments, name), columns, binary) for name in _MEANINGS},
     )
 

@@ -26,6 +26,8 @@ class Patients:
     covariates: pd.DataFrame
     weight: Array | None  # (rows,) patients in each row, or None for one each
     source: pd.DataFrame  # the user's rows, for columns that a method names
+    case_control: bool = False
+    prevalence: float | None = None
 
     @property
     def patterns(self) -> int:

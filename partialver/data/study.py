@@ -1,19 +1,20 @@
 """`Study`: the patients, their test results and, for some, the gold standard."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from partialver.arguments import MAX_PATIENTS, MAX_TESTS, Array, require_columns, several
-from partialver.data.coding import Declared, code, frequencies, key
+from partialver.arguments import MAX_PATIENTS, MAX_TESTS, Array, choice, fraction, require_columns, several
+from partialver.data.coding import MISSING, Declared, code, frequencies, key
 from partialver.data.covariates import clean
 from partialver.data.frequency_frame import expand, frequency_frame
 from partialver.data.patients import Patients
 from partialver.data.verification import apply_verified
-from partialver.errors import DataError, Note, announce, listing
+from partialver.errors import DataError, Note, announce, listing, plural
 from partialver.measures import pattern_names
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
@@ -39,6 +40,10 @@ class Study:
     positive, negative, missing, indeterminate : value, list, or mapping by column, optional
         What values mean. 1/0, true/false, yes/no, pos/neg, positive/negative and +/- need no declaration.
         A value or a list applies to the tests and the gold standard; a mapping may name any column of the study.
+    sampling : {"cohort", "case-control"}
+        In a case-control sample the numbers of diseased and healthy were fixed by design, and all are verified.
+    prevalence : float, optional
+        The population's prevalence, which a case-control sample needs for predictive values and kappas.
 
     Examples
     --------
@@ -64,6 +69,8 @@ class Study:
         negative: Any = None,
         missing: Any = None,
         indeterminate: Any = None,
+        sampling: str = "cohort",
+        prevalence: float | None = None,
     ) -> None:
         tests, covariates = several(tests), several(covariates)
         options = {"positive": positive, "negative": negative, "missing": missing, "indeterminate": indeterminate}
@@ -81,7 +88,8 @@ class Study:
         weight = None if count is None else frequencies(data[count], f"Column {count!r}")
         results = np.stack([coded[name].codes for name in tests])
 
-        self._patients = Patients(tuple(tests), disease, results, gold, cleaned, weight, data)
+        patients = Patients(tuple(tests), disease, results, gold, cleaned, weight, data)
+        self._patients = _with_sampling(patients, sampling, prevalence)
         self._coding = [(name, *entry) for name, column in coded.items() for entry in column.mapping]
         self._notes = notes + covariate_notes
         self._expand: str | None = None
@@ -98,6 +106,8 @@ class Study:
         unverified: ArrayLike | None = None,
         tests: str | Sequence[str] | None = None,
         strata: Sequence[Any] | Mapping[str, Sequence[Any]] | None = None,
+        sampling: str = "cohort",
+        prevalence: float | None = None,
     ) -> "Study":
         """Build a study from a published table.
 
@@ -109,6 +119,8 @@ class Study:
             Names for the tests. The default is ``test``, or ``test1``, ``test2``, ...
         strata : list, or mapping from covariate name to list, optional
             A label for each stratum. A plain list makes one covariate, named ``stratum``.
+        sampling, prevalence
+            As for `Study`.
 
         Examples
         --------
@@ -117,7 +129,7 @@ class Study:
         650
         """
         frame, roles = frequency_frame(diseased, healthy, unverified, tests, strata)
-        study = cls(frame, **roles)
+        study = cls(frame, **roles, sampling=sampling, prevalence=prevalence)
         study._expand = roles["count"]
         return study
 
@@ -262,6 +274,22 @@ def _clean_covariates(
             )
             notes.append(Note(text, True))
     return pd.DataFrame(columns, index=range(len(data))), notes
+
+
+def _with_sampling(patients: Patients, sampling: str, prevalence: float | None) -> Patients:
+    if choice("sampling", sampling, ("cohort", "case-control")) == "cohort":
+        if prevalence is not None:
+            raise DataError("prevalence= goes with sampling='case-control'. A cohort estimates its own prevalence.")
+        return patients
+    unverified = patients.total(patients.gold == MISSING)
+    if unverified:
+        raise DataError(
+            f"A case-control sample is chosen by disease status, but {patients.disease!r} is missing for "
+            f"{plural(unverified, 'patient')}. If the patients were sampled as they came, use sampling='cohort'."
+        )
+    return replace(
+        patients, case_control=True, prevalence=None if prevalence is None else fraction("prevalence", prevalence)
+    )
 
 
 def _check_size(patients: Patients) -> None:

@@ -10,6 +10,9 @@ import numpy as np
 from partialver.arguments import Array
 from partialver.data.patients import UNVERIFIED, Patients, nobody_verified
 from partialver.errors import Note
+from partialver.estimators.bootstrap import resample_patients
+from partialver.estimators.cells import expected_table, with_placeholders
+from partialver.estimators.posterior import posterior_tables
 
 # Given positions in the flattened batch, a number of draws and a generator: tables (positions, draws, patterns, 2).
 Sampler: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
@@ -60,7 +63,14 @@ class Method:
         raise NotImplementedError
 
     def _fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
-        return replace(self._estimate(with_placeholders(counts), rng), counts=counts)
+        return replace(self._estimate(with_placeholders(counts), rng), counts=counts, samplers=self._samplers(counts))
+
+    def _samplers(self, counts: Array) -> dict[str, Sampler]:
+        """Every estimator by strata has the same posterior and, as m grows, nearly the same estimate to bootstrap."""
+        return {
+            "jeffreys": sampler(with_placeholders(counts), posterior_tables),
+            "bootstrap": sampler(counts, resample_patients, estimate=expected_table),
+        }
 
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         """Fit a study. `by_stratum` makes the strata a leading batch axis."""
@@ -76,17 +86,6 @@ class Method:
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
         """Fit the analysed patients when the method is not saturated."""
         raise NotImplementedError
-
-
-def with_placeholders(counts: Array) -> Array:
-    """Split each cell that has nobody verified evenly into diseased and healthy.
-
-    The split means nothing. It lets the estimators run, and the analysis blanks every quantity that depends on it.
-    """
-    unknown = nobody_verified(counts)
-    if not unknown.any():
-        return counts.astype(float)
-    return np.where(unknown[..., None], counts[..., UNVERIFIED, None] * [0.5, 0.5, 0], counts)
 
 
 def sampler(counts: Array, draw: Callable[..., Array], **options: Any) -> Sampler:

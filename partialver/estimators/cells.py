@@ -1,10 +1,11 @@
-"""Random draws for each cell of the counts, summed over strata."""
+"""Work on each cell of the counts, a stratum and a pattern of results, summed over strata."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from partialver.arguments import Array
+from partialver.data.patients import UNVERIFIED, nobody_verified
 
 _BLOCK = 500_000
 
@@ -36,3 +37,27 @@ def draw_tables(counts: Array, draws: int, draw: Callable[[Array, Array, int], t
         for status, values in enumerate(draw(cells, pattern, min(step, draws - start))):
             tables[status, ..., start : start + step] = values[:, restore].sum(axis=1)
     return tables.transpose(1, 3, 2, 0).reshape(*counts.shape[:-3], draws, patterns, 2)
+
+
+def with_placeholders(counts: Array) -> Array:
+    """Split each cell that has nobody verified evenly into diseased and healthy.
+
+    The split means nothing. It lets the estimators run, and the analysis blanks every quantity that depends on it.
+    """
+    unknown = nobody_verified(counts)
+    if not unknown.any():
+        return counts.astype(float)
+    return np.where(unknown[..., None], counts[..., UNVERIFIED, None] * [0.5, 0.5, 0], counts)
+
+
+def expected_table(counts: Array) -> Array:
+    """Share out each cell's unverified as its verified are, and sum over strata: ``(..., patterns, 2)`` counts."""
+    risk, _ = cell_risk(counts)
+    return (counts[..., :2] + counts[..., 2:] * np.stack([risk, 1 - risk], axis=-1)).sum(axis=-3)
+
+
+def cell_risk(counts: Array) -> tuple[Array, Array]:
+    """Each cell's share of diseased among its verified, and their number (1 for an empty cell)."""
+    verified = counts[..., 0] + counts[..., 1]
+    verified = np.where(verified == 0, 1, verified)
+    return counts[..., 0] / verified, verified

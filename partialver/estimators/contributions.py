@@ -1,6 +1,8 @@
 """The joint table as a sum of what each patient contributes, with a covariance that allows for fitted models."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -86,3 +88,16 @@ def resampled_tables(records: Records, rule: Rule, by_stratum: bool, draws: int,
         except DataError:
             continue
     return tables
+
+
+def fit_by(rule: Rule, records: Records, rng: np.random.Generator, by_stratum: bool, *, bootstrap: bool) -> Fit:
+    """Assemble a rule's contributions. With `bootstrap`, the fit can also refit the rule to resampled patients."""
+    fit = assemble(records, rule(records, rng), by_stratum)
+    return replace(fit, samplers={"bootstrap": partial(_bootstrap, records, rule, by_stratum)} if bootstrap else {})
+
+
+def _bootstrap(
+    records: Records, rule: Rule, by_stratum: bool, index: Array, draws: int, rng: np.random.Generator
+) -> Array:
+    tables = resampled_tables(records, rule, by_stratum, draws, rng)
+    return tables.reshape(-1, *tables.shape[-3:])[index]

@@ -8,10 +8,9 @@ import pandas as pd
 from partialver.arguments import Array, positive_number, whole_number
 from partialver.data.patients import Patients, nobody_verified
 from partialver.errors import Note, listing
-from partialver.estimators.base import Fit, Method, sampler
+from partialver.estimators.base import Fit, Method
 from partialver.estimators.em_steps import iterate
 from partialver.estimators.parameters import parameter_names
-from partialver.estimators.posterior import posterior_tables
 from partialver.estimators.sem import supplement
 from partialver.inference.delta import diagonal
 
@@ -117,9 +116,8 @@ class EM(Method):
         )
         text = f"EM did not converge in {self.max_iter} iterations, so these are not the estimates. Raise max_iter."
         notes = () if diagnostics.converged else (Note(text, True),)
-        samplers = {"jeffreys": sampler(counts, posterior_tables)}
         table = table.reshape(*sizes.shape[:-1], patterns, 2)
-        return Fit(table, covariance, samplers=samplers, notes=notes, diagnostics=diagnostics)
+        return Fit(table, covariance, notes=notes, diagnostics=diagnostics)
 
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         fit = super()._fit(patients, rng, by_stratum=by_stratum)

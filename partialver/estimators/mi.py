@@ -7,9 +7,8 @@ import numpy as np
 
 from partialver.arguments import MAX_IMPUTATIONS, Array, whole_number
 from partialver.data.patients import Patients
-from partialver.estimators.base import Fit, Method, proportions, sampler
+from partialver.estimators.base import Fit, Method, proportions
 from partialver.estimators.cells import draw_tables, prior
-from partialver.estimators.posterior import posterior_tables
 from partialver.estimators.records import Records, check_model, describe_model
 from partialver.estimators.regression import imputation_fit
 
@@ -54,8 +53,7 @@ class MI(Method):
 
     def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
         completed = impute_counts(counts, self.m or _M_STRATA, rng)
-        samplers = {"jeffreys": sampler(counts, posterior_tables)}
-        return Fit(proportions(completed.mean(axis=-3)), completed=completed, samplers=samplers)
+        return Fit(proportions(completed.mean(axis=-3)), completed=completed)
 
 
 def impute_counts(counts: Array, m: int, rng: np.random.Generator) -> Array:

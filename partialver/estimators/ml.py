@@ -7,8 +7,8 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.data.patients import Patients
-from partialver.estimators.base import Fit, Method, proportions, sampler
-from partialver.estimators.posterior import posterior_tables
+from partialver.estimators.base import Fit, Method, proportions
+from partialver.estimators.cells import cell_risk, expected_table
 from partialver.estimators.records import Records, check_model, describe_model
 from partialver.estimators.regression import likelihood_fit
 
@@ -47,16 +47,9 @@ class ML(Method):
 
     def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
         table = expected_table(counts)
-        samplers = {"jeffreys": sampler(counts, posterior_tables)}
         if not counts[..., 2].any():
-            return Fit(proportions(table), completed=table[..., None, :, :], samplers=samplers)
-        return Fit(proportions(table), covariance(counts), samplers=samplers)
-
-
-def expected_table(counts: Array) -> Array:
-    """Share out each cell's unverified as its verified are, and sum over strata: ``(..., patterns, 2)`` counts."""
-    risk, _ = _risk(counts)
-    return (counts[..., :2] + counts[..., 2:] * np.stack([risk, 1 - risk], axis=-1)).sum(axis=-3)
+            return Fit(proportions(table), completed=table[..., None, :, :])
+        return Fit(proportions(table), covariance(counts))
 
 
 def covariance(counts: Array) -> Array:
@@ -65,7 +58,7 @@ def covariance(counts: Array) -> Array:
     A patient adds (a, 1 - a) to the row of their pattern, with a = p if unverified and a = D + (D - p) u/v if verified,
     where p is the cell's risk, u its unverified and v its verified.
     """
-    risk, verified = _risk(counts)
+    risk, verified = cell_risk(counts)
     leverage = counts[..., 2] / verified
     a = np.stack([1 + (1 - risk) * leverage, -risk * leverage, risk], axis=-1)
     added = np.stack([a, 1 - a], axis=-1)
@@ -75,10 +68,3 @@ def covariance(counts: Array) -> Array:
     blocks = np.einsum("...kij,kl->...kilj", squares, np.eye(patterns)).reshape(*n.shape[:-2], 2 * patterns, -1)
     mean = expected_table(counts).reshape(*n.shape[:-2], 1, -1) / n
     return (blocks / n - mean.mT * mean) / n
-
-
-def _risk(counts: Array) -> tuple[Array, Array]:
-    """Each cell's share of diseased among its verified, and their number (1 for an empty cell)."""
-    verified = counts[..., 0] + counts[..., 1]
-    verified = np.where(verified == 0, 1, verified)
-    return counts[..., 0] / verified, verified

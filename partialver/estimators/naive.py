@@ -6,8 +6,7 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.data.patients import Patients
-from partialver.estimators.base import Fit, Method, proportions, sampler
-from partialver.estimators.posterior import posterior_tables
+from partialver.estimators.base import Fit, Method, proportions
 
 
 @dataclass(frozen=True)
@@ -24,8 +23,7 @@ class Naive(Method):
     def _fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
         verified = counts.sum(axis=-3, keepdims=True) * [1.0, 1.0, 0.0]
         completed = verified[..., :2]
-        samplers = {"jeffreys": sampler(verified, posterior_tables)}
-        return Fit(proportions(completed[..., 0, :, :]), completed=completed, samplers=samplers)
+        return Fit(proportions(completed[..., 0, :, :]), completed=completed, samplers=self._samplers(verified))
 
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         if by_stratum:

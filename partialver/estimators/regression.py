@@ -13,8 +13,8 @@ from partialver.estimators.contributions import (
     OBSERVED,
     VERIFIED,
     Contributions,
-    assemble,
     both_columns,
+    fit_by,
     resampled_tables,
     tabulate,
 )
@@ -37,7 +37,7 @@ def predicted(model: Any, records: Records, rng: np.random.Generator) -> Contrib
 
 def likelihood_fit(records: Records, model: Any, rng: np.random.Generator, by_stratum: bool) -> Fit:
     rule = partial(predicted, model)
-    fit = assemble(records, rule(records, rng), by_stratum)
+    fit = fit_by(rule, records, rng, by_stratum, bootstrap=isinstance(model, str))
     fit = replace(fit, notes=(*fit.notes, *_model_notes(records, model)))
     if isinstance(model, str):
         return fit

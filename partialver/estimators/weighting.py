@@ -1,6 +1,7 @@
 """Inverse probability weighting, and the doubly robust estimator (Alonzo and Pepe 2005)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,15 @@ from partialver.arguments import Array, require_columns
 from partialver.data.patients import Patients
 from partialver.errors import DataError, Note, plural
 from partialver.estimators.base import Fit, Method
-from partialver.estimators.contributions import OBSERVED, VERIFIED, Contributions, assemble, both_columns, tabulate
+from partialver.estimators.contributions import (
+    OBSERVED,
+    VERIFIED,
+    Contributions,
+    assemble,
+    both_columns,
+    fit_by,
+    tabulate,
+)
 from partialver.estimators.ml import ML
 from partialver.estimators.probability import FOLDS, Fitted, by_formula, cross_fitted, folds_for
 from partialver.estimators.records import Records, check_model, describe_model
@@ -59,7 +68,7 @@ class IPW(Method):
         if self.probabilities is not None:
             known = _known_probabilities(patients.analysed, self.probabilities)
             records = Records.of(patients.analysed, known)
-            return assemble(records, _weighted(records, Fitted(known[records.origin])), by_stratum)
+            return fit_by(partial(_by_known, known), records, rng, by_stratum, bootstrap=True)
         if isinstance(self.verification, str) and self.verification in set(patients.source) - {
             *patients.tests,
             *patients.covariates,
@@ -73,7 +82,7 @@ class IPW(Method):
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
         records = Records.of(patients)
         if isinstance(self.verification, str):
-            return assemble(records, _by_formula(self.verification, records, rng), by_stratum)
+            return fit_by(partial(_by_formula, self.verification), records, rng, by_stratum, bootstrap=True)
         records = records.one_row_each()
         chance = _bounded(
             records, cross_fitted(records, self.verification, "verification", folds_for(records, rng), rng)
@@ -119,9 +128,10 @@ class DoublyRobust(Method):
 
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
         records = Records.of(patients)
-        if not (isinstance(self.model, str) and isinstance(self.verification, str)):
-            records = records.one_row_each()
-        fit = assemble(records, self._augmented(records, rng), by_stratum)
+        formulas = isinstance(self.model, str) and isinstance(self.verification, str)
+        fit = fit_by(
+            self._augmented, records if formulas else records.one_row_each(), rng, by_stratum, bootstrap=formulas
+        )
         notes = extrapolation(records)
         if (fit.table < 0).any():
             text = "Large weights made a cell of the table negative, so estimates may lie outside their range."
@@ -147,6 +157,10 @@ class DoublyRobust(Method):
 def _weights(chance: Fitted) -> Array:
     """Where the probability is zero nobody is verified, so no weight is needed."""
     return np.divide(1, chance.probability, out=np.zeros(len(chance.probability)), where=chance.probability > 0)
+
+
+def _by_known(known: Array, records: Records, rng: np.random.Generator) -> Contributions:
+    return _weighted(records, Fitted(known[records.origin]))
 
 
 def _by_formula(formula: str, records: Records, rng: np.random.Generator) -> Contributions:

@@ -49,3 +49,14 @@ def in_domain(scale: str, estimate: Array) -> Array:
     if scale == "wald":
         return np.isfinite(estimate)
     return (estimate > 0) & (estimate < (1 if scale in ("logit", "arcsine") else np.inf))
+
+
+def fieller(pair: Array, covariance: Array, critical: Array) -> tuple[Array, Array, Array]:
+    """The two roots, in order, of Fieller's equation for the ratio of a `pair`, and whether the set lies between them.
+
+    Otherwise the denominator is not clearly different from zero, and the set is everything outside the roots or,
+    if they are NaN, the whole line.
+    """
+    w = pair[..., :, None] * pair[..., None, :] - critical[..., None, None] ** 2 * covariance
+    half = np.sqrt(w[..., 0, 1] ** 2 - w[..., 0, 0] * w[..., 1, 1]) / abs(w[..., 1, 1])
+    return w[..., 0, 1] / w[..., 1, 1] - half, w[..., 0, 1] / w[..., 1, 1] + half, w[..., 1, 1] > 0

@@ -19,7 +19,7 @@ class Test(NamedTuple):
     p_value: Array
 
 
-def wald(moments: Moments) -> Test:
+def wald(moments: Moments, df_complete: float = np.inf) -> Test:
     """Test that every quantity is zero: Wald's chi-square or, after imputation, D1 (Li, Raghunathan and Rubin 1991).
 
     A direction with no variance and no departure from zero takes no degree of freedom.
@@ -40,14 +40,31 @@ def wald(moments: Moments) -> Test:
     if moments.between is not None:
         k, m = np.maximum(df, 1), moments.m
         riv = (1 + 1 / m) * (diagonal(axes.mT @ moments.between @ axes) * precision).sum(axis=-1) / k
-        statistic, denominator = statistic / (1 + riv), _d1_denominator(riv, k, m)
+        statistic, denominator = statistic / (1 + riv), _d1_denominator(riv, k, m, df_complete)
     return _test(np.where(defined, statistic, np.nan), df, denominator)
 
 
-def _d1_denominator(riv: Array, k: Array, m: int) -> Array:
+def _d1_denominator(riv: Array, k: Array, m: int, df_complete: float) -> Array:
     t = k * (m - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(t > 4, 4 + (t - 4) * (1 + (1 - 2 / t) / riv) ** 2, t * (1 + 1 / k) * (1 + 1 / riv) ** 2 / 2)
+        large = np.where(t > 4, 4 + (t - 4) * (1 + (1 - 2 / t) / riv) ** 2, t * (1 + 1 / k) * (1 + 1 / riv) ** 2 / 2)
+        if np.isinf(df_complete):
+            return large
+        # Reiter (2007), which exists only for enough imputations and complete-data degrees of freedom.
+        v, a = df_complete * (df_complete + 1) / (df_complete + 3), riv * t / (t - 2)
+        two, four = v - 2 * (1 + a), v - 4 * (1 + a)
+        terms = two / (1 + a) ** 2 + 8 * two / ((1 + a) * four) + 4 / (1 + a) + 4 / two + 16 * two / four**2 + 8 / four
+        small = 4 + four / (1 + a**2 * terms / (t - 4))
+        return np.where((t > 4) & (four > 0), small, 1 / (1 / large + (1 + riv) / v))
+
+
+def d2(statistics: Array, df: int) -> Test:
+    """Pool chi-square statistics ``(..., m)`` by D2 (Li, Meng, Raghunathan and Rubin 1991)."""
+    m, roots = statistics.shape[-1], np.sqrt(np.maximum(statistics, 0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        riv = (1 + 1 / m) * (roots - roots[..., :1]).var(axis=-1, ddof=1)
+        pooled = np.maximum(statistics.mean(axis=-1) - df * (m + 1) / (m - 1) * riv, 0) / (1 + riv)
+        return _test(pooled, np.full(pooled.shape, df), df ** (-3 / m) * (m - 1) * (1 + 1 / riv) ** 2)
 
 
 def _test(statistic: Array, df: Array, denominator: Array) -> Test:

@@ -17,22 +17,24 @@ class FromDraws(NamedTuple):
     unusable: Array  # the share of draws in which the quantity was undefined
 
 
-def from_draws(draws: Array, estimate: Array, level: float, null: float, *, bias_corrected: bool = False) -> FromDraws:
+def from_draws(draws: Array, estimate: Array, level: float, null: float, *, centre: Array | None = None) -> FromDraws:
     """Equal-tailed limits from draws of shape ``(..., draws)``, widened to hold the estimate.
 
     The limits are order statistics, and the statistic inverts them exactly: its p-value is at most 1 - level just
-    when they exclude `null`. `bias_corrected` gives Efron's BC bootstrap interval. NaN draws are left out.
+    when they exclude `null`. With a `centre`, the statistic's value in the original sample, the interval is Efron's
+    bias-corrected one. NaN draws are left out.
     """
-    ordered = np.sort(draws, axis=-1)
+    ordered = np.array(draws, order="C")
+    ordered.sort(axis=-1)
     usable = draws.shape[-1] - np.isnan(ordered).sum(axis=-1)
 
     def rank(count: Array) -> Array:
         return special.ndtri(np.minimum(count + 1, usable) / (usable + 1))
 
     shift: Array | float = 0.0
-    if bias_corrected:  # Ties count half, so that swapping two tests mirrors the interval.
-        below = (ordered < estimate[..., None] - _TIE).sum(axis=-1)
-        above = (ordered > estimate[..., None] + _TIE).sum(axis=-1)
+    if centre is not None:  # Ties count half, so that swapping two tests mirrors the interval.
+        below = (ordered < centre[..., None] - _TIE).sum(axis=-1)
+        above = (ordered > centre[..., None] + _TIE).sum(axis=-1)
         shift = 2 * special.ndtri((usable + below - above + 1) / (2 * usable + 2))
 
     def inward(deviate: Array | float) -> Array:

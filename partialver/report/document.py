@@ -1,5 +1,6 @@
 """The blocks that a summary is made of, and how numbers are printed in them."""
 
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -30,6 +31,10 @@ def number(value: float, places: int = 3) -> str:
     if 0 < abs(value) < 10.0**-places and abs(value) > 1e-12:
         return f"{value:.1g}"
     return f"{round(value, places) + 0.0:,.{places}f}"
+
+
+def blank_or(show: Callable[[float], str], value: float) -> str:
+    return "" if np.isnan(value) else show(value)
 
 
 def with_limits(estimate: float, low: float, high: float) -> str:

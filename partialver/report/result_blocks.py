@@ -7,11 +7,13 @@ import pandas as pd
 from partialver.analysis.accuracy import AccuracyResult
 from partialver.analysis.comparison import ComparisonResult
 from partialver.analysis.estimated import Estimated
+from partialver.analysis.paired import PairedResult
 from partialver.analysis.pooling import PoolResult
 from partialver.analysis.result import Result
+from partialver.analysis.sample_size import SampleSizeResult
 from partialver.errors import listing
 from partialver.measures import label
-from partialver.report.document import Block, Heading, Table, number, p_value, percent, with_limits
+from partialver.report.document import Block, Heading, Table, blank_or, number, p_value, percent, with_limits
 
 
 @singledispatch
@@ -40,7 +42,7 @@ def method_sentences(result: Estimated) -> str:
     else:
         text = "Every patient was verified, so there is no verification bias to correct."
     used = [name for name in dict.fromkeys(result._frame["interval"]) if name != "none"]
-    return f"{text} In brackets: {percent(analysis.level)} intervals ({', '.join(used) or 'none'})."
+    return f"{text} In brackets: {percent(analysis.settings.level)} intervals ({', '.join(used) or 'none'})."
 
 
 def intervals_of(frame: pd.DataFrame) -> list[str]:
@@ -79,7 +81,7 @@ def _kappas(frame: pd.DataFrame) -> list[Block]:
         "Cicchetti": list(kappas["cicchetti"]),
     }
     for name, column in (("Equals kappa at c", "weighting_index"), ("Loss ratio FN/FP", "loss_ratio")):
-        columns[name] = ["" if pd.isna(value) else number(value) for value in kappas[column]]
+        columns[name] = [blank_or(number, value) for value in kappas[column]]
     return [table_of(columns, 3)]
 
 
@@ -93,6 +95,8 @@ def _comparison(result: ComparisonResult) -> list[Block]:
         if several:
             columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
         found += [Heading(f"{first} {'over' if contrast == 'ratio' else 'minus'} {second}"), table_of(columns)]
+    if "kappa" in set(result._frame["measure"]):
+        found += [_crossing_sentence(*pair) for pair in result.crossing().dropna(subset="leads_below").to_numpy()]
     joint = result.joint_test().dropna(subset="statistic")
     if len(joint):
         found += [Heading("Equal sensitivities and equal specificities"), _tests("Tests", list(joint["tests"]), joint)]
@@ -100,6 +104,47 @@ def _comparison(result: ComparisonResult) -> list[Block]:
         equal = result.all_equal()
         found += [Heading("All the tests equal"), _tests("", labels_of(equal), equal)]
     return found
+
+
+def _crossing_sentence(first: str, second: str, c: float, below: str, above: str) -> str:
+    if pd.isna(c):
+        return f"The kappa curves of {first} and {second} do not cross: {below} has the higher estimate at every c."
+    return f"The kappa curves cross at c = {number(c)}: {below} has the higher estimate below it, and {above} above."
+
+
+@blocks.register
+def _paired(result: PairedResult) -> list[Block]:
+    frame = pd.concat([result._frame, result._predictive])
+    names = [
+        f"{method}{' *' if chosen is True else ''}" for method, chosen in frame[["method", "recommended"]].to_numpy()
+    ]
+    columns = {"Hypothesis": list(frame["hypothesis"]), "Method (* recommended)": names}
+    columns |= {
+        "Chi-square": [blank_or(number, x) for x in frame["statistic"]],
+        "p": [p_value(p) for p in frame["p_value"]],
+    }
+    columns["p adjusted"] = [blank_or(p_value, p) for p in frame["p_adjusted"]]
+    heading = Heading(f"Paired tests of {result._tests[0]} against {result._tests[1]}")
+    return [heading, result.conclusion, result.reason, table_of(columns, 2)]
+
+
+@blocks.register
+def _sample_size(result: SampleSizeResult) -> list[Block]:
+    row = result._frame.iloc[0]
+    contrast = "" if pd.isna(row["contrast"]) else f", {row['contrast']}"
+    what = f"{label(row['measure'], row['c'])}{contrast} ({row['tests']})"
+    verified = (
+        "all verified" if round(result.verified) == result.n else f"about {result.verified:,.0f} of them verified"
+    )
+    within = "a factor of " if row["interval"] == "log" else ""
+    text = (
+        f"{what}: {number(row['estimate'])}. To estimate it to within {within}{row['precision']:g} with "
+        f"{percent(row['level'])} confidence takes {result.n:,} patients, {verified}."
+    )
+    if row["pilot"]:
+        verdict = "which is already enough" if result.enough else f"so add {result.additional:,}"
+        text += f" The pilot's {row['pilot']:,} reach {within}{number(row['pilot_precision'])}, {verdict}."
+    return [text]
 
 
 def _tests(title: str, names: list[str], frame: pd.DataFrame) -> Table:

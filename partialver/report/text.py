@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterable
 
-from partialver.analysis.estimated import Estimated
 from partialver.analysis.result import Result
 from partialver.data.study import Study
 from partialver.report.document import Block, Bullets, Heading, Table
@@ -19,8 +18,8 @@ def describe_study(study: Study) -> str:
 
 def summarise(*results: Result) -> str:
     """Results on one study: its description once, each result, and all their notes."""
-    first = results[0]
-    body = study_blocks(first._analysis.study) if isinstance(first, Estimated) else []
+    analysis = getattr(results[0], "_analysis", None)
+    body = [] if analysis is None else study_blocks(analysis.study)
     body += [block for result in results for block in blocks(result)]
     body = [block for i, block in enumerate(body) if not isinstance(block, str) or block not in body[:i]]
     return _render([*body, *note_blocks(note for result in results for note in result.notes)])

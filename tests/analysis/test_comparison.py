@@ -97,7 +97,7 @@ def test_mi_with_two_tests_and_a_covariate_is_near_ml():
 @given(
     counts=count_arrays(tests=(2, 2), low=0),
     contrast=st.sampled_from(["difference", "ratio"]),
-    interval=st.sampled_from(["auto", "wald", "log", "jeffreys"]),
+    interval=st.sampled_from(["auto", "wald", "log", "jeffreys", "bootstrap", "regression", "recommended"]),
     level=st.sampled_from([0.5, 0.8, 0.95]),
 )
 def test_the_p_value_agrees_with_the_interval(method, counts, contrast, interval, level):

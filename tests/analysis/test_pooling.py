@@ -56,3 +56,34 @@ def test_covariance_matrices_are_pooled_whole_and_matched_by_label():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(pv.DataError, match=message):
         pv.pool(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("m", "complete", "f", "df"),
+    [(5, np.inf, 2.730443368157, 53.514162272404), (5, 40, 2.730443368157, 19.449056656567)]
+    + [(3, np.inf, 2.820712457338, 34.222956755724)],
+)
+def test_d1_matches_r_mitml(m, complete, f, df):
+    estimates = [[0.52, 0.31], [0.61, 0.22], [0.44, 0.40], [0.58, 0.35], [0.39, 0.18]][:m]
+    covariances = [np.array([[0.04, 0.01], [0.01, 0.03]]) * (0.95 + 0.05 * i) for i in range(m)]
+    found = pv.pool(estimates, covariances, df_complete=complete).joint_test()
+    assert found.tolist() == pytest.approx([f, 2, df, stats.f.sf(f, 2, df)], rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("statistics", "k", "f", "df"),
+    [
+        ([7.1, 4.3, 9.8, 5.5, 6.2], 2, 2.536604779567, 106.676141646014),
+        ([3.1, 0.4, 5.8, 2.5], 1, 1.092558296865, 18.533093123318),
+    ],
+)
+def test_d2_matches_r_mitml(statistics, k, f, df):
+    assert pv.pool_chi_square(statistics, df=k).tolist() == pytest.approx([f, k, df, stats.f.sf(f, k, df)], rel=1e-10)
+
+
+def test_a_joint_test_needs_covariances_and_known_terms():
+    pooled = pv.pool([[1, 2], [2, 1]], [[1, 1], [1, 1]])
+    with pytest.raises(pv.DataError, match="covariance matrices"):
+        pooled.joint_test()
+    with pytest.raises(pv.DataError, match="no term 'age'"):
+        pooled.joint_test("age")

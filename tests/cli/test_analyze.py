@@ -66,3 +66,10 @@ def test_several_tests_covariates_and_a_model(run, saved):
     out = run("compare", *saved(study), "--model", model, "--contrast", "ratio", "--format", "csv")[1]
     expected = pv.compare(study, method=pv.ML(model), contrast="ratio").to_frame()
     np.testing.assert_allclose(pd.read_csv(io.StringIO(out)).p_value, expected.p_value, rtol=1e-6)
+
+
+def test_paired_tests_and_sample_size(run, saved):
+    arguments = saved(pv.datasets.load("malaria"))
+    assert "rapid_test has the higher sensitivity" in " ".join(run("paired", *arguments)[1].split())
+    out = run("sample-size", *arguments, "--measure=kappa", "--c=0.9", "--precision=0.1", "--format=json")[1]
+    assert json.loads(out)[0]["n"] == 435

@@ -1,0 +1,174 @@
+"""How many patients does a stated precision need?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from partialver.analysis.evaluation import estimate_rows
+from partialver.analysis.notes import few_errors, study_notes, unverified_cells
+from partialver.analysis.question import Question
+from partialver.analysis.result import Result
+from partialver.analysis.run import Analysis, positions_of
+from partialver.arguments import Array, Seed, choice, fraction, positive_number, several
+from partialver.data.study import Study
+from partialver.errors import DataError, Note, announce
+from partialver.estimators.base import Fit, Method
+from partialver.estimators.ml import ML
+from partialver.inference.intervals import critical_value
+
+
+@runtime_checkable
+class Population(Protocol):
+    """What `sample_size` needs of a `Scenario`."""
+
+    @property
+    def tests(self) -> tuple[str, ...]: ...
+
+    @property
+    def probabilities(self) -> Array: ...
+
+    def _require_missing_at_random(self) -> None: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampleSizeResult(Result):
+    """The result of `sample_size`.
+
+    Attributes
+    ----------
+    n : int
+        The patients needed in all.
+    additional : int
+        How many to add to the pilot.
+    verified : float
+        The expected number of gold-standard procedures among the n.
+    """
+
+    n: int
+    additional: int
+    verified: float
+
+    @property
+    def enough(self) -> bool:
+        """Whether the pilot already has the precision."""
+        return self.additional == 0
+
+
+def sample_size(
+    study_or_scenario: Study | Population,
+    *,
+    measure: str,
+    precision: float,
+    c: float = 0.5,
+    level: float = 0.95,
+    contrast: str | None = None,
+    interval: str = "wald",
+    tests: str | Sequence[str] | None = None,
+    method: str | Method = "ml",
+    rng: Seed = 0,
+) -> SampleSizeResult:
+    """The number of patients at which an interval has a stated precision.
+
+    Parameters
+    ----------
+    study_or_scenario : Study or Scenario
+        A pilot study, or assumed parameters. The size is for the same pattern of verification.
+    measure : str
+    precision : float
+        For ``"wald"``, half the interval's width. For ``"log"``, the factor (above 1) by which the limits may
+        differ from the estimate.
+    c, level : float
+        Kappa's weighting index, and the confidence level.
+    contrast : {"ratio", "difference"}, optional
+        For two tests. The default is their ratio.
+    interval : {"wald", "log"}
+    tests : str or pair of str, optional
+        One test for its own measure, or two to compare, first over second. The default is all that there are.
+    method, rng
+        How a pilot is analysed, as in `accuracy`.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> size = pv.sample_size(pv.datasets.load("malaria"), measure="kappa", c=0.9, precision=0.1)
+    >>> size.n, size.additional
+    (435, 135)
+    """
+    level, interval = fraction("level", level), choice("interval", interval, ("wald", "log"))
+    precision = positive_number("precision", precision)
+    if interval == "log" and precision <= 1:
+        raise DataError(f"For interval='log', precision is a factor above 1, such as 1.2 for 20%; got {precision}.")
+    source = study_or_scenario
+    if not isinstance(source, Study | Population):
+        raise DataError(f"Expected a Study or a Scenario, got {type(source).__name__}.")
+    positions = positions_of(source.tests, tests)
+    if measure == "prevalence" and contrast is None:
+        positions = positions[:1]
+    if len(positions) > 2 or (contrast is not None and len(positions) == 1):
+        raise DataError("Give tests= one name for a single measure, or two names for a contrast.")
+    contrast = None if len(positions) == 1 else contrast or "ratio"
+    if len(several(measure)) != 1 or len(several(c)) != 1:
+        raise DataError("sample_size takes one measure and one c at a time.")
+
+    question, fit, counts, notes = _prepare(source, method, rng, measure, c, contrast)
+    rows = estimate_rows(question, fit)
+    index = [row.tests for row in question.rows].index(tuple(sorted(positions)))
+    estimate, se = float(rows.estimate[index]), float(rows.se[index])
+    if rows.unidentified[index]:
+        raise DataError(f"{measure} is not identified here. " + " ".join(note.text for note in notes[-1:]))
+    if not (np.isfinite(estimate) and 0 < se < np.inf) or (interval == "log" and estimate <= 0):
+        raise DataError(
+            f"The estimate is {estimate:g} with standard error {se:g}, which gives no basis for a {interval} interval. "
+            "An empty cell does that: use a larger pilot, or a Scenario with plausible values."
+        )
+    if positions != sorted(positions):
+        estimate, se = (1 / estimate, se / estimate**2) if contrast == "ratio" else (-estimate, se)
+
+    margin = float(critical_value(level)) * se / (abs(estimate) if interval == "log" else 1)
+    total = float(counts.sum())
+    n = math.ceil(total * (margin / (math.log(precision) if interval == "log" else precision)) ** 2 - 1e-9)
+    pilot = round(total) if isinstance(source, Study) else 0
+    reached = math.exp(min(margin, 700)) if interval == "log" else margin
+    additional, verified = max(n - pilot, 0), float(n * counts[..., :2].sum() / total)
+    row = {
+        "tests": ", ".join(str(source.tests[i]) for i in positions),
+        "measure": measure,
+        "c": question.rows[index].c,
+        "contrast": contrast,
+        "interval": interval,
+        "level": level,
+        "estimate": estimate,
+        "precision": precision,
+        "pilot": pilot,
+        "pilot_precision": reached if pilot else np.nan,
+        "n": n,
+        "additional": additional,
+        "verified": verified,
+    }
+    texts = announce(Note(note.text) for note in notes)
+    return SampleSizeResult(pd.DataFrame([row]), texts, n, additional, verified)
+
+
+def _prepare(
+    source: Study | Population, method: str | Method, rng: Seed, measure: str, c: float, contrast: str | None
+) -> tuple[Question, Fit, Array, list[Note]]:
+    """The question, the fit, the counts behind it, and notes, of which the last names any gap in identification."""
+    if not isinstance(source, Study):
+        source._require_missing_at_random()
+        fit = ML()._fit_counts(source.probabilities, np.random.default_rng(0))
+        notes = [Note("The scenario never verifies some pattern of results.")] * int(fit.unknown.any())
+        return Question.ask(len(source.tests), measure, c, contrast), fit, source.probabilities, notes
+    analysis = Analysis.set_up(source, method, rng, measures=measure, c=c, contrast=contrast)
+    fit, patients = analysis.fit(), analysis.patients.analysed
+    announce(fit.notes)
+    notes = [Note("The size rests on the pilot's estimates. Check the precision again once the patients are added.")]
+    notes += [*study_notes(analysis, fit), *fit.notes, *few_errors(patients, fit.unknown)]
+    if fit.unknown.any():
+        notes.append(Note(unverified_cells(patients)))
+    if patients.case_control:
+        notes.append(Note("The pilot is a case-control sample: the size keeps its ratio of cases to controls."))
+    return analysis.question, fit, patients.overall_counts, notes

@@ -1,0 +1,65 @@
+import math
+
+import pytest
+from scipy import stats
+
+import partialver as pv
+
+Z = stats.norm.ppf(0.975)
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "precision", "n"),
+    [
+        ("coronary_exercise", "lr_positive", 0.445, 2118),
+        ("colorectal", "lr_negative", 0.5, 583),
+        ("malaria", "kappa", 0.1, 435),
+    ],
+)
+def test_from_the_published_pilots(name, measure, precision, n):
+    pilot = pv.datasets.load(name)
+    size = pv.sample_size(pilot, measure=measure, precision=precision, c=0.9)
+    assert (size.n, size.additional, size.enough) == (n, n - pilot.n, False)
+
+
+# Roldán-Nofuentes and Sidaty-Regad, comparison of likelihood ratios, table 6.
+@pytest.mark.parametrize(
+    ("prevalence", "positive", "negative"), [(0.1, 958, 14439), (0.25, 1073, 5793), (0.5, 1571, 2922)]
+)
+def test_from_parameters(prevalence, positive, negative):
+    scenario = pv.Scenario(sensitivity=[0.95, 0.9], specificity=[0.9, 0.8], prevalence=prevalence, vacek=[0.0225, 0.04])
+    assert pv.sample_size(scenario, measure="lr_positive", precision=0.1, tests=["test2", "test1"]).n == positive
+    assert pv.sample_size(scenario, measure="lr_negative", precision=0.1).n == negative
+
+
+def test_a_partially_verified_pilot_keeps_its_verification():
+    hepatic = pv.datasets.load("hepatic")
+    size = pv.sample_size(hepatic, measure="sensitivity", precision=0.03)
+    assert size.n == math.ceil(650 * (Z * 0.024498 / 0.03) ** 2)
+    assert size.verified == pytest.approx(size.n * 344 / 650)
+    easy = pv.sample_size(hepatic, measure="lr_positive", precision=1.5, interval="log")
+    assert easy.n == math.ceil(650 * (Z * 0.507291 / 3.197479 / math.log(1.5)) ** 2)
+    assert easy.enough and "already enough" in " ".join(easy.summary().split())
+
+
+def test_a_difference_and_one_test_of_two():
+    scenario = pv.Scenario(sensitivity=[0.9, 0.7], specificity=0.8, prevalence=0.25)
+    options = {"measure": "sensitivity", "precision": 0.05}
+    assert pv.sample_size(scenario, contrast="difference", **options).n == math.ceil(Z**2 * 0.30 / 0.25 / 0.05**2)
+    assert pv.sample_size(scenario, tests="test2", **options).n == math.ceil(Z**2 * 0.21 / 0.25 / 0.05**2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"precision": 0}, "precision must be"),
+        ({"interval": "log"}, "factor above 1"),
+        ({"measure": "sensitivty"}, "Did you mean"),
+        ({"measure": "specificity"}, "standard error 0"),
+        ({"contrast": "ratio"}, "two names"),
+    ],
+)
+def test_bad_requests(options, message):
+    pilot = pv.Study.from_counts(diseased=[20, 5], healthy=[0, 30])
+    with pytest.raises(pv.DataError, match=message):
+        pv.sample_size(pilot, **{"measure": "sensitivity", "precision": 0.1, **options})
