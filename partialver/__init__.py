@@ -16,6 +16,7 @@ from partialver.estimators.em import EM
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.estimators.weighting import IPW, DoublyRobust
+from partialver.imputation.imputations import Imputations, impute
 from partialver.simulation.scenario import Scenario
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "ML",
     "DataError",
     "DoublyRobust",
+    "Imputations",
     "PartialVerWarning",
     "Scenario",
     "Study",
@@ -32,6 +34,7 @@ __all__ = [
     "accuracy",
     "compare",
     "datasets",
+    "impute",
     "paired_tests",
     "pool",
     "pool_chi_square",

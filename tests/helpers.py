@@ -109,3 +109,26 @@ def clinic(rng, n):
     tp, fp = weights @ (positive * risk[1]), weights @ (positive * (1 - risk[1]))
     fn, tn = weights @ ((1 - positive) * risk[0]), weights @ ((1 - positive) * (1 - risk[0]))
     return pv.Study(frame, tests="scan", disease="biopsy", covariates="x"), np.array([tp / (tp + fn), tn / (tn + fp)])
+
+
+def records(rng, n):
+    """Complete mixed-type records, and the same with gaps that are missing at random given age, sex and outcome."""
+    age, sex = rng.normal(size=n), rng.random(n) < 0.5
+    site = (np.c_[0 * age, 0.6 * age, -0.5 * age + 0.4 * sex] + rng.gumbel(size=(n, 3))).argmax(axis=1)
+    smoker = rng.random(n) < expit(0.5 * age - 0.3)
+    marker = 0.5 * age + 0.4 * smoker + rng.normal(size=n)
+    outcome = 1 + 0.5 * age + 0.7 * smoker + 0.6 * marker + 0.5 * (site == 1) - 0.4 * (site == 2) + rng.normal(size=n)
+    full = pd.DataFrame(
+        {
+            "outcome": outcome,
+            "age": age,
+            "sex": sex,
+            "site": pd.Categorical.from_codes(site, ["A", "B", "C"]),
+            "smoker": pd.array(smoker, dtype="boolean"),
+            "marker": marker,
+        }
+    )
+    gappy = full.copy()
+    for name, driver in (("site", age), ("smoker", 0.5 * (outcome - 1)), ("marker", 0.5 * (outcome - 1) + 0.3 * sex)):
+        gappy[name] = full[name].mask(rng.random(n) < expit(-1.4 + driver))
+    return full, gappy

@@ -12,6 +12,7 @@ from partialver.analysis.run import Analysis
 from partialver.arguments import Array, Seed
 from partialver.data.study import Study
 from partialver.estimators.base import Method
+from partialver.imputation.imputations import Imputations
 from partialver.measures import describe_kappa, weighting_indices
 
 _AVERAGES = ("average_kappa_confirmatory", "average_kappa_screening")
@@ -31,7 +32,7 @@ class AccuracyResult(Estimated):
 
 
 def accuracy(
-    study: Study,
+    study: Study | Imputations,
     *,
     method: str | Method = "ml",
     c: float | Sequence[float] = 0.5,
@@ -46,7 +47,7 @@ def accuracy(
 
     Parameters
     ----------
-    study : Study
+    study : Study, or the Imputations of one
     method : str or method object
         ``"ml"`` (Begg and Greenes), ``"em"``, ``"mi"``, ``"ipw"``, ``"dr"``, ``"naive"``, or an object with options
         such as ``MI(m=20)`` or ``ML(model="scan + age")``.

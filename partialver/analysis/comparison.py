@@ -16,6 +16,7 @@ from partialver.analysis.run import Analysis
 from partialver.arguments import Seed, choice
 from partialver.data.study import Study
 from partialver.estimators.base import Method
+from partialver.imputation.imputations import Imputations
 from partialver.inference.joint import adjusted
 
 
@@ -74,7 +75,7 @@ class ComparisonResult(Estimated):
 
 
 def compare(
-    study: Study,
+    study: Study | Imputations,
     *,
     method: str | Method = "ml",
     c: float | Sequence[float] = 0.5,

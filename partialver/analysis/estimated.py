@@ -11,10 +11,11 @@ from partialver.analysis.estimation import row_covariance
 from partialver.analysis.evaluation import Outcome
 from partialver.analysis.interval_choice import USED
 from partialver.analysis.notes import notes_for
-from partialver.analysis.result import Result
 from partialver.analysis.run import Analysis
-from partialver.errors import Note, announce, listing
+from partialver.errors import DataError, Note, announce, listing
 from partialver.estimators.naive import Naive
+from partialver.inference.rubin import imputations_needed
+from partialver.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,13 +56,22 @@ class Estimated(Result):
         """The same rows within each stratum, after a first column ``stratum`` that names it."""
         outcome = self._analysis.run(by_stratum=True)
         frame = self._tabulate(self._analysis, outcome)
-        patients = self._analysis.patients.analysed
-        names = np.array([patients.name_stratum(i) for i in range(len(outcome.rows.estimate))])
+        names = np.array(self._analysis.patients.analysed.stratum_names)
         frame.insert(0, "stratum", names.repeat(len(self._frame)))
         gaps = np.isnan(outcome.rows.estimate).any(axis=-1)
         text = f"Some rows are NaN, for want of verified patients of each kind, in: {listing(names[gaps])}."
         announce([Note(text, bool(gaps.any()))])
         return frame
+
+    def imputations_needed(self, *, mc_error: float | None = None, se_cv: float = 0.05) -> int:
+        """The m at which no standard error varies from seed to seed by more than `se_cv` of itself.
+
+        With `mc_error`, no estimate varies by more than that either.
+        """
+        if self.m is None:
+            raise DataError("This result used no imputations. Use method='mi'.")
+        rows = self._outcome.rows
+        return imputations_needed(self.m, rows.fmi, rows.mc_error, mc_error, se_cv)
 
     def naive(self) -> pd.DataFrame:
         """The same rows from the verified patients alone, which partial verification biases."""

@@ -33,7 +33,7 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
 
 
 def study_notes(analysis: Analysis, fit: Fit) -> list[Note]:
-    left_out = analysis.patients.exclusion_notes()
+    left_out = analysis.patients.exclusion_notes(gaps=not fit.keeps_gaps)
     return coding_notes(analysis.study) + [Note(note.text) for note in left_out]
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from partialver.analysis.notes import study_notes, unverified_cells
 from partialver.analysis.paired_statistics import paired_test, predictive_test, two_of
-from partialver.analysis.result import Result
 from partialver.analysis.run import Analysis, positions_of
 from partialver.arguments import Array, Seed, choice, fraction
 from partialver.data.study import Study
@@ -18,6 +17,7 @@ from partialver.inference.joint import adjusted
 from partialver.paired.proportions import GLOBAL, TESTS
 from partialver.paired.rules import IMPUTED, Rule, enough_verified, rule_for
 from partialver.paired.unconditional import MAX_GROUP
+from partialver.result import Result
 
 _GROUPS = {"sensitivity": "diseased", "specificity": "healthy"}
 

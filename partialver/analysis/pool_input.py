@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array, several
-from partialver.errors import DataError, listing
+from partialver.errors import DataError, Note, listing
 from partialver.inference.delta import diagonal
 
 
@@ -14,12 +14,18 @@ class Analyses(NamedTuple):
     terms: list[Any]
     estimates: Array  # (m, terms)
     covariances: Array  # (m, terms, terms); NaN off the diagonal if only variances are known
+    df_complete: float
+    notes: list[Note]
 
 
 def gather(estimates: Any, variances: Any) -> Analyses:
     estimates = _entries(estimates)
     if len(estimates) < 2:
         raise DataError(f"Pooling needs the estimates of at least 2 imputations; got {len(estimates)}.")
+    if all(hasattr(fit, "params") and hasattr(fit, "cov_params") for fit in estimates):
+        if variances is not None:
+            raise DataError("Fitted models bring their own covariances, so leave out variances.")
+        return _from_models(estimates)
     if variances is None:
         raise DataError("Plain estimates need their variances: pool(estimates, variances).")
     labels = list(estimates[0].index) if isinstance(estimates[0], pd.Series) else None
@@ -36,7 +42,29 @@ def gather(estimates: Any, variances: Any) -> Analyses:
         spread = np.where(np.eye(size, dtype=bool), spread[:, None, :], np.nan)
     if (diagonal(spread) < 0).any():
         raise DataError(f"variances cannot be negative; found {diagonal(spread).min():g}.")
-    return Analyses(labels or list(range(size)), values, spread)
+    return Analyses(labels or list(range(size)), values, spread, np.inf, [])
+
+
+def _from_models(fits: list[Any]) -> Analyses:
+    estimates, covariances = [], []
+    for fit in fits:
+        params = fit.params
+        if np.ndim(params) == 2:  # A multinomial model has one column for each outcome.
+            params = pd.DataFrame(params).unstack()
+            params.index = [f"{outcome}: {term}" for outcome, term in params.index]
+        elif not isinstance(params, pd.Series):
+            names = getattr(getattr(fit, "model", None), "exog_names", None) or []
+            params = pd.Series(params, index=names if len(names) == len(params) else None)
+        estimates.append(params)
+        covariances.append(pd.DataFrame(np.asarray(fit.cov_params()), index=params.index, columns=params.index))
+    stuck = [
+        number
+        for number, fit in enumerate(fits, 1)
+        if not (getattr(fit, "mle_retvals", None) or {}).get("converged", getattr(fit, "converged", True))
+    ]
+    notes = [Note(f"The model did not converge on imputation {listing(stuck)}.", True)] if stuck else []
+    df = min(float(getattr(fit, "df_resid", np.inf)) for fit in fits)
+    return gather(estimates, covariances)._replace(df_complete=df, notes=notes)
 
 
 def _entries(given: Any) -> list[Any]:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from partialver.analysis.pool_input import gather, numbers
-from partialver.analysis.result import Result
 from partialver.arguments import fraction, positive_number, several, suggestion, whole_number
 from partialver.errors import DataError, Note, announce
 from partialver.inference import intervals
 from partialver.inference.delta import diagonal
 from partialver.inference.joint import Test, d2, wald
 from partialver.inference.moments import Moments
-from partialver.inference.rubin import mean_and_between, rubin
+from partialver.inference.rubin import imputations_needed, mean_and_between, rubin
+from partialver.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +34,14 @@ class PoolResult(Result):
         """The total covariance matrix. Off the diagonal it is NaN if only variances were given."""
         terms = self._frame["term"].tolist()
         return pd.DataFrame(self._moments.covariance, index=terms, columns=terms)
+
+    def imputations_needed(self, *, mc_error: float | None = None, se_cv: float = 0.05) -> int:
+        """The m at which no standard error varies from seed to seed by more than `se_cv` of itself (von Hippel 2020).
+
+        With `mc_error`, no estimate varies by more than that either.
+        """
+        fmi, found = self._frame[["fmi", "mc_error"]].to_numpy().T
+        return imputations_needed(self.m, fmi, found, mc_error, se_cv)
 
     def joint_test(self, terms: Any = None) -> pd.Series:
         """Test that some terms, by default all, are all zero: D1 (Li, Raghunathan and Rubin 1991).
@@ -73,17 +81,18 @@ def _as_f(test: Test) -> pd.Series:
     return pd.Series(test._replace(statistic=test.statistic / np.maximum(test.df, 1))._asdict()).astype(float)
 
 
-def pool(estimates: Any, variances: Any = None, *, df_complete: float = np.inf, level: float = 0.95) -> PoolResult:
+def pool(estimates: Any, variances: Any = None, *, df_complete: float | None = None, level: float = 0.95) -> PoolResult:
     """Combine the analyses of m imputed data sets by Rubin's rules.
 
     Parameters
     ----------
-    estimates : array of shape (m,) or (m, terms), DataFrame or list of Series
-        One entry for each imputation.
+    estimates : array of shape (m,) or (m, terms), DataFrame, list of Series, or list of fitted models
+        One entry for each imputation. Fitted statsmodels results bring their own covariances.
     variances : array of the same shape, or covariance matrices of shape (m, terms, terms)
         Squared standard errors, not standard errors.
-    df_complete : float
-        The degrees of freedom that the analysis would have with no missing data.
+    df_complete : float, optional
+        The degrees of freedom that the analysis would have with no missing data. The default is a fitted model's
+        residual degrees of freedom, and otherwise infinite.
     level : float
         The confidence level.
 
@@ -100,9 +109,10 @@ def pool(estimates: Any, variances: Any = None, *, df_complete: float = np.inf, 
     0     0.826  0.038  10.99  0.66
     """
     level = fraction("level", level)
+    given = gather(estimates, variances)
+    df_complete = given.df_complete if df_complete is None else df_complete
     if df_complete != np.inf:
         positive_number("df_complete", df_complete)
-    given = gather(estimates, variances)
     mean, between = mean_and_between(given.estimates)
     moments = Moments(mean, given.covariances.mean(axis=0), between, len(given.estimates))
     pooled = rubin(diagonal(moments.within), diagonal(between), moments.m, df_complete)
@@ -122,5 +132,7 @@ def pool(estimates: Any, variances: Any = None, *, df_complete: float = np.inf, 
             "p_value": intervals.two_sided_p(intervals.standardise(mean, se), pooled.df),
         }
     )
-    notes = [Note(f"{term} has no variance at all, so its interval has no width.") for term in frame["term"][se == 0]]
+    notes = given.notes + [
+        Note(f"{term} has no variance at all, so its interval has no width.") for term in frame["term"][se == 0]
+    ]
     return PoolResult(frame, announce(notes), moments, df_complete, level)

@@ -14,7 +14,9 @@ from partialver.data.patients import Patients
 from partialver.data.study import Study, patients_of
 from partialver.errors import DataError
 from partialver.estimators.base import Fit, Method
+from partialver.estimators.mi import MI
 from partialver.estimators.registry import resolve
+from partialver.imputation.imputations import Imputations
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Analysis:
     @classmethod
     def set_up(
         cls,
-        study: Study,
+        study: Study | Imputations,
         method: Any,
         rng: Seed,
         *,
@@ -38,6 +40,8 @@ class Analysis:
         contrast: str | None = None,
         **settings: Any,
     ) -> "Analysis":
+        if isinstance(study, Imputations):
+            study, method = _finished(study, method)
         patients = patients_of(study)
         question = Question.ask(len(patients.tests), measures, c, contrast)
         question = replace(question, case_control=patients.case_control, prevalence=patients.prevalence)
@@ -58,6 +62,17 @@ class Analysis:
         fit = self.fit(by_stratum=by_stratum)
         rows = estimate_rows(self.question, fit)
         return evaluate(self.question, self.method, fit, rows, self.settings, stream(self.seed, 1))
+
+
+def _finished(imputations: Imputations, method: Any) -> tuple[Study, Method]:
+    if imputations._study is None:
+        raise DataError(
+            "These imputations were not made from a Study, so the tests and the disease are not known. Pass the "
+            "study, with method=pv.MI(imputations=...)."
+        )
+    if method not in ("ml", "mi", MI()):  # "ml" is the default, which cannot be told from no choice.
+        raise DataError(f"Finished imputations are analysed by method='mi', not {method!r}. Pass the Study instead.")
+    return imputations._study, MI(imputations=imputations)
 
 
 def positions_of(names: Sequence[str], chosen: Any) -> list[int]:

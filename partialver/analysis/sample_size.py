@@ -11,7 +11,6 @@ import pandas as pd
 from partialver.analysis.evaluation import estimate_rows
 from partialver.analysis.notes import few_errors, study_notes, unverified_cells
 from partialver.analysis.question import Question
-from partialver.analysis.result import Result
 from partialver.analysis.run import Analysis, positions_of
 from partialver.arguments import Array, Seed, choice, fraction, positive_number, several
 from partialver.data.study import Study
@@ -19,6 +18,7 @@ from partialver.errors import DataError, Note, announce
 from partialver.estimators.base import Fit, Method
 from partialver.estimators.ml import ML
 from partialver.inference.intervals import critical_value
+from partialver.result import Result
 
 
 @runtime_checkable

@@ -5,8 +5,8 @@ from typing import Any
 
 from partialver.analysis.accuracy import accuracy
 from partialver.analysis.comparison import compare
-from partialver.analysis.result import Result
 from partialver.cli import options
+from partialver.result import Result
 
 
 def register(commands: Any) -> None:

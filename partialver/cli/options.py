@@ -2,11 +2,12 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import pandas as pd
+
 from partialver.analysis.interval_choice import REQUESTS
-from partialver.analysis.result import Result
 from partialver.data.reading import read
 from partialver.data.study import Study
 from partialver.errors import DataError
@@ -14,6 +15,7 @@ from partialver.estimators.base import Method
 from partialver.estimators.registry import METHODS
 from partialver.report.export import to_csv, to_json
 from partialver.report.text import summarise
+from partialver.result import Result
 
 _MEANINGS = {
     "positive": "a value that means positive",
@@ -34,11 +36,11 @@ def add_command(
     return parser
 
 
-def add_study(parser: argparse.ArgumentParser) -> None:
+def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument("file", metavar="FILE", help="the patients, one to a row")
     group = parser.add_argument_group("columns")
-    group.add_argument("--test", action="append", required=True, metavar="COL", help="a test; repeat for more")
-    group.add_argument("--disease", required=True, metavar="COL", help="the gold standard; blank means unverified")
+    group.add_argument("--test", action="append", required=required, metavar="COL", help="a test; repeat for more")
+    group.add_argument("--disease", required=required, metavar="COL", help="the gold standard; blank means unverified")
     group.add_argument("--covariate", action="append", default=[], metavar="COL", help="what else drove verification")
     group.add_argument("--verified", metavar="COL", help="who got the gold standard, if the rest were filled in")
     group.add_argument("--count", metavar="COL", help="the number of patients in each row")
@@ -49,11 +51,23 @@ def add_study(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", action="extend", nargs="+", default=[], metavar="[COL=]VALUE", help=text)
 
 
+def names_a_study(arguments: argparse.Namespace) -> bool:
+    """Whether any option that describes a study was given. If so, its tests and disease must be."""
+    named = any(getattr(arguments, name) for name in ("test", "disease", "covariate", "verified", "count", *_MEANINGS))
+    if named and not (arguments.test and arguments.disease):
+        raise DataError("The options that describe a study need both --test and --disease.")
+    return named
+
+
+def frame_from(arguments: argparse.Namespace) -> pd.DataFrame:
+    return read(arguments.file)
+
+
 def study_from(arguments: argparse.Namespace) -> Study:
     binary = [*arguments.test, arguments.disease]
     columns = [*binary, *arguments.covariate, *filter(None, [arguments.verified])]
     return Study(
-        read(arguments.file),
+        frame_from(arguments),
         tests=arguments.test,
         disease=arguments.disease,
         covariates=arguments.covariate,
@@ -129,6 +143,10 @@ def show(arguments: argparse.Namespace, *results: Result) -> None:
         print(summarise(*results))
         return
     sys.stdout.write({"csv": to_csv, "json": to_json}[arguments.format](results[0].to_frame()))
-    for note in results[0].notes:
+    show_notes(arguments, results[0].notes)
+
+
+def show_notes(arguments: argparse.Namespace, notes: Iterable[str]) -> None:
+    for note in notes:
         if note not in arguments.warned:
             print(f"partialver: note: {note}", file=sys.stderr)

@@ -1,7 +1,9 @@
 """The coded patients behind a `Study`: the form in which the rest of the library sees the data."""
 
+import keyword
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,8 @@ class Patients:
     covariates: pd.DataFrame
     weight: Array | None  # (rows,) patients in each row, or None for one each
     source: pd.DataFrame  # the user's rows, for columns that a method names
+    coding: tuple[tuple[str, Any, str], ...]  # each column's values, with their meanings
+    count_column: str | None
     case_control: bool = False
     prevalence: float | None = None
 
@@ -43,16 +47,15 @@ class Patients:
             return len(self.gold) if rows is None else int(np.count_nonzero(rows))
         return int(self.weight.sum() if rows is None else self.weight[rows].sum())
 
-    def subset(self, rows: Array) -> "Patients":
-        if rows.all():
-            return replace(self)
+    def take(self, rows: Array) -> "Patients":
+        """The rows at these positions."""
         return replace(
             self,
             results=self.results[:, rows],
             gold=self.gold[rows],
-            covariates=self.covariates[rows].reset_index(drop=True),
+            covariates=self.covariates.iloc[rows].reset_index(drop=True),
             weight=None if self.weight is None else self.weight[rows],
-            source=self.source[rows],
+            source=self.source.iloc[rows],
         )
 
     @cached_property
@@ -75,7 +78,8 @@ class Patients:
     def analysed(self) -> "Patients":
         """The patients with every test result and covariate."""
         keep = ~np.logical_or.reduce(list(self.exclusions.values()))
-        return self.subset(keep if self.weight is None else keep & (self.weight > 0))
+        keep = keep if self.weight is None else keep & (self.weight > 0)
+        return replace(self) if keep.all() else self.take(np.flatnonzero(keep))
 
     @property
     def has_gaps(self) -> bool:
@@ -173,11 +177,8 @@ class Patients:
         except DataError:
             return candidates
 
-    def name_stratum(self, stratum: int) -> str:
-        return self._stratum_names[stratum]
-
     @cached_property
-    def _stratum_names(self) -> list[str]:
+    def stratum_names(self) -> list[str]:
         columns = [[f"{name} = {value}" for value in column] for name, column in self.strata[1].items()]
         return [", ".join(parts) for parts in zip(*columns, strict=True)] or [""]
 
@@ -187,15 +188,15 @@ class Patients:
         for stratum, pattern in np.argwhere(cells)[:4].tolist():
             signs = zip(self.tests, pattern_names(self.patterns)[pattern], strict=True)
             parts = [f"{test} {'positive' if sign == '+' else 'negative'}" for test, sign in signs]
-            where = ", ".join(filter(None, [*parts, self.name_stratum(stratum)]))
+            where = ", ".join(filter(None, [*parts, self.stratum_names[stratum]]))
             names.append(f"the {plural(int(self.counts[stratum, pattern].sum()), 'patient')} with {where}")
         more = int(cells.sum()) - len(names)
         return "; ".join(names) + (f"; and {plural(more, 'more such cell')}" if more else "")
 
-    def example_formula(self) -> str:
-        """A main-effects formula to show in a message. Backticks keep an odd column name from being read as code."""
-        names = [*self.tests, *self.covariates]
-        return " + ".join(name if str(name).isidentifier() else f"`{name}`" for name in names)
+    def example_formula(self, *, crossed: bool = False) -> str:
+        """A formula in the tests, which may be `crossed`, and the covariates."""
+        tests = (" * " if crossed else " + ").join(map(_quoted, self.tests))
+        return " + ".join([tests, *map(_quoted, self.covariates)])
 
     def require_strata(self, call: str = "pv.ML(model={formula})") -> Array:
         """The counts, or a message that shows `call` if a covariate is continuous."""
@@ -207,6 +208,13 @@ class Patients:
                 "or cut it into a few groups. If its values are labels, make it a category with .astype('category')."
             )
         return self.counts
+
+
+def _quoted(name: str) -> str:
+    """A column name that a formula will not read as code."""
+    if str(name).isidentifier() and not keyword.iskeyword(name):
+        return name
+    return f"Q({name!r})" if not isinstance(name, str) or set(name) & set("`\\") else f"`{name}`"
 
 
 def nobody_verified(counts: Array) -> Array:

@@ -88,9 +88,9 @@ class Study:
         weight = None if count is None else frequencies(data[count], f"Column {count!r}")
         results = np.stack([coded[name].codes for name in tests])
 
-        patients = Patients(tuple(tests), disease, results, gold, cleaned, weight, data)
+        coding = tuple((name, *entry) for name, column in coded.items() for entry in column.mapping)
+        patients = Patients(tuple(tests), disease, results, gold, cleaned, weight, data, coding, count)
         self._patients = _with_sampling(patients, sampling, prevalence)
-        self._coding = [(name, *entry) for name, column in coded.items() for entry in column.mapping]
         self._notes = notes + covariate_notes
         self._expand: str | None = None
         self._source = ""
@@ -176,7 +176,7 @@ class Study:
 
     def coding(self) -> pd.DataFrame:
         """The meaning given to each value that occurs: columns ``column, value, meaning``."""
-        return pd.DataFrame(self._coding, columns=["column", "value", "meaning"], dtype=object)
+        return pd.DataFrame(list(self._patients.coding), columns=["column", "value", "meaning"], dtype=object)
 
     def table(self) -> pd.DataFrame:
         """The cross-classification that a paper would print. With a continuous covariate it ignores the covariates."""

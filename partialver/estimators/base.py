@@ -29,6 +29,7 @@ class Fit:
     counts: Array | None = None  # (..., strata, patterns, 3), if each stratum was estimated on its own
     notes: tuple[Note, ...] = ()
     diagnostics: Any = None
+    keeps_gaps: bool = False  # whether patients who lack a test result or a covariate are included
 
     @property
     def unknown(self) -> Array:

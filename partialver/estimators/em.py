@@ -122,7 +122,7 @@ class EM(Method):
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         fit = super()._fit(patients, rng, by_stratum=by_stratum)
         patients = patients.analysed
-        names = [patients.name_stratum(i) or "all" for i in range(len(patients.counts))]
+        names = [name or "all" for name in patients.stratum_names]
         found = replace(fit.diagnostics, _strata=names)
         unknown = nobody_verified(patients.counts).any(axis=-1)
         irregular = np.isnan(found.dm).any(axis=(-2, -1)) & ~unknown

@@ -1,16 +1,24 @@
 """Multiple imputation of the disease status."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from partialver.arguments import MAX_IMPUTATIONS, Array, whole_number
+from partialver.data.covariates import many_valued
 from partialver.data.patients import Patients
+from partialver.errors import DataError, Note
 from partialver.estimators.base import Fit, Method, proportions
-from partialver.estimators.cells import draw_tables, prior
+from partialver.estimators.cells import draw_tables, prior, with_placeholders
+from partialver.estimators.chained import fill_tests_and_covariates, fit_each
+from partialver.estimators.naive import Naive
 from partialver.estimators.records import Records, check_model, describe_model
 from partialver.estimators.regression import imputation_fit
+from partialver.imputation.for_study import from_finished
+from partialver.imputation.imputations import MAX_CYCLES
 
 _M_STRATA, _M_FORMULA, _M_REFITTED = 2000, 500, 100
 
@@ -19,45 +27,89 @@ _M_STRATA, _M_FORMULA, _M_REFITTED = 2000, 500, 100
 class MI(Method):
     """Multiple imputation: the complete-data analysis of each completed table, pooled by Rubin's rules.
 
+    Gaps in the tests or covariates are imputed too, by chained equations.
+
     Parameters
     ----------
     m : int, optional
-        The number of imputations. The default is 2,000 for strata, 500 for a formula and 100 for a classifier,
-        which keeps the Monte Carlo error under 2.3%, 4.5% and 10% of the standard error.
+        The number of imputations. The default is 2,000 for strata, 500 for a formula, and 100 for a classifier or
+        chained equations, which keeps the Monte Carlo error under 2.3%, 4.5% and 10% of the standard error.
+    cycles : int
+        For chained equations. When only the disease is missing, further cycles would change nothing.
     model : str or classifier, optional
         As for `ML`. A classifier is refitted to a bootstrap sample for each imputation.
+    imputations : sequence of DataFrame, optional
+        Finished imputations of the study's rows, from `impute` or elsewhere, to analyse as they are.
     """
 
     m: int | None = None
     _: KW_ONLY
+    cycles: int = 10
     model: Any = None
+    imputations: Sequence[pd.DataFrame] | None = field(default=None, repr=False, compare=False)
 
     _name = "mi"
     _example = "pv.MI(model={formula})"
 
-    @property
-    def _saturated(self) -> bool:
-        return self.model is None
-
     def __post_init__(self) -> None:
         check_model("model", self.model)
+        object.__setattr__(self, "cycles", whole_number("cycles", self.cycles, 1, MAX_CYCLES))
         if self.m is not None:
             object.__setattr__(self, "m", whole_number("m", self.m, 2, MAX_IMPUTATIONS))
+        frames = self.imputations
+        if frames is not None:
+            if not isinstance(frames, Sequence) or len(frames) < 2 or not isinstance(frames[0], pd.DataFrame):
+                raise DataError(
+                    "imputations must be two or more completed DataFrames. For mice's long format, use "
+                    "pv.Imputations.from_long(frame)."
+                )
+            if self.m not in (None, len(frames)) or self.model is not None:
+                raise DataError("Finished imputations are analysed as they are, so they take no other option.")
+
+    @property
+    def _saturated(self) -> bool:
+        return self.model is None and self.imputations is None
 
     def _describe(self) -> str:
-        return "multiple imputation" + describe_model("disease", self.model)
+        supplied = "" if self.imputations is None else ", as supplied"
+        return "multiple imputation" + supplied + describe_model("disease", self.model)
+
+    def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
+        return _from_counts(counts, self.m or _M_STRATA, rng)
 
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
         m = self.m or (_M_FORMULA if isinstance(self.model, str) else _M_REFITTED)
         return imputation_fit(Records.of(patients), self.model, m, rng, by_stratum)
 
-    def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
-        completed = impute_counts(counts, self.m or _M_STRATA, rng)
-        return Fit(proportions(completed.mean(axis=-3)), completed=completed)
+    def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
+        if self.imputations is not None:
+            copies = from_finished(patients, self.imputations)
+            fit = fit_each(patients, copies, lambda copy: Naive()._fit(copy, rng, by_stratum=by_stratum), by_stratum)
+            return replace(fit, notes=tuple(Records.of(patients.analysed).extrapolation()))
+        if patients.has_gaps:
+            return self._fit_chained(patients, rng, by_stratum)
+        return super()._fit(patients, rng, by_stratum=by_stratum)
+
+    def _fit_chained(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
+        model = self.model
+        copies, notes = fill_tests_and_covariates(patients, self.m or _M_REFITTED, self.cycles, rng)
+        if model is None and many_valued(patients.covariates):
+            model = patients.example_formula(crossed=True)
+            notes.append(Note(f"The disease is imputed by logistic regression on {model}. Set another with model=."))
+
+        def impute_once(copy: Patients) -> Fit:
+            if model is not None:
+                return imputation_fit(Records.of(copy), model, 1, rng, by_stratum)
+            return _from_counts(with_placeholders(copy.counts[:, None] if by_stratum else copy.counts), 1, rng)
+
+        fit = fit_each(patients, copies, impute_once, by_stratum)
+        counts = None if model is not None else patients.analysed.counts
+        counts = counts[:, None] if counts is not None and by_stratum else counts
+        return replace(fit, counts=counts, notes=(*notes, *fit.notes))
 
 
-def impute_counts(counts: Array, m: int, rng: np.random.Generator) -> Array:
-    """Completed tables, ``(..., m, patterns, 2)``, from the saturated logistic model.
+def _from_counts(counts: Array, m: int, rng: np.random.Generator) -> Fit:
+    """Impute from the saturated logistic model.
 
     That model has one coefficient for each cell. With the `prior`'s pseudo-observations its posterior is exactly
     the logit of a Beta variable, so no normal approximation is needed, and a cell with no diseased is no trouble.
@@ -70,4 +122,5 @@ def impute_counts(counts: Array, m: int, rng: np.random.Generator) -> Array:
         imputed = rng.binomial(unverified.astype(np.int64), risk)
         return diseased + imputed, healthy + unverified - imputed
 
-    return draw_tables(counts, m, draw)
+    completed = draw_tables(counts, m, draw)
+    return Fit(proportions(completed.mean(axis=-3)), completed=completed)

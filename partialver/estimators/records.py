@@ -86,6 +86,14 @@ class Records:
         names = np.array(pattern_names(len(counts)))[(counts[:, :2].sum(axis=1) == 0) & (counts[:, 2] > 0)]
         return f"{listing(names)} on {listing(self.patients.tests)}" if len(names) else ""
 
+    def extrapolation(self) -> list[Note]:
+        nobody = self.patterns_unverified()
+        text = (
+            f"Nobody with {nobody} is verified. Their disease rate is the model's extrapolation, which the data cannot "
+            "check; see pv.bounds(study)."
+        )
+        return [Note(text, True)] if nobody else []
+
 
 def check_model(argument: str, model: Any) -> None:
     if model is None or is_classifier(model):

@@ -78,13 +78,4 @@ def imputation_fit(records: Records, model: Any, m: int, rng: np.random.Generato
 
 
 def _model_notes(records: Records, model: Any) -> list[Note]:
-    return records.omissions(model) + extrapolation(records)
-
-
-def extrapolation(records: Records) -> list[Note]:
-    nobody = records.patterns_unverified()
-    text = (
-        f"Nobody with {nobody} is verified. Their disease rate is the model's extrapolation, which the data cannot "
-        "check; see pv.bounds(study)."
-    )
-    return [Note(text, True)] if nobody else []
+    return records.omissions(model) + records.extrapolation()

@@ -23,7 +23,6 @@ from partialver.estimators.contributions import (
 from partialver.estimators.ml import ML
 from partialver.estimators.probability import FOLDS, Fitted, by_formula, cross_fitted, folds_for
 from partialver.estimators.records import Records, check_model, describe_model
-from partialver.estimators.regression import extrapolation
 
 _HEAVY = 50
 
@@ -132,7 +131,7 @@ class DoublyRobust(Method):
         fit = fit_by(
             self._augmented, records if formulas else records.one_row_each(), rng, by_stratum, bootstrap=formulas
         )
-        notes = extrapolation(records)
+        notes = records.extrapolation()
         if (fit.table < 0).any():
             text = "Large weights made a cell of the table negative, so estimates may lie outside their range."
             notes.append(Note(text, True))

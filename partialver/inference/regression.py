@@ -12,6 +12,7 @@ from partialver.arguments import Array
 _MOST_STEPS = 100
 _COLLINEAR = 1e-7
 _WIDE = 1.0
+_CACHED_ROWS = 4096
 
 
 class Logistic(NamedTuple):
@@ -65,14 +66,17 @@ def logistic(design: Array, counts: Array, start: Array | None = None, tolerance
 
 
 def _information(design: Array, fitted: Array, trials: Array) -> Array:
-    size = design.shape[1]
-    blocks = np.empty((len(fitted) - 1, size, len(fitted) - 1, size))
-    for i in range(len(fitted) - 1):
-        expected = trials * fitted[i]
-        for j in range(i + 1):
-            weight = expected * (1 - fitted[i]) if i == j else -expected * fitted[j]
-            blocks[i, :, j] = blocks[j, :, i] = (design.T * weight) @ design
-    return blocks.reshape(-1, blocks.shape[0] * size)
+    size, classes = design.shape[1], len(fitted) - 1
+    blocks = np.zeros((classes, size, classes, size))
+    for start in range(0, len(design), _CACHED_ROWS):
+        rows = slice(start, start + _CACHED_ROWS)
+        x, p = design[rows], fitted[:, rows]
+        for i in range(classes):
+            expected = trials[rows] * p[i]
+            for j in range(i + 1):
+                blocks[i, :, j] += (x.T * (expected * ((i == j) - p[j]))) @ x
+                blocks[j, :, i] = blocks[i, :, j]
+    return blocks.reshape(-1, classes * size)
 
 
 def _advance(design: Array, counts: Array, coefficients: Array, fitted: Array, step: Array) -> tuple[Array, Array]:

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from partialver.arguments import Array
+from partialver.arguments import Array, fraction, positive_number
 
 
 class Rubin(NamedTuple):
@@ -41,3 +42,13 @@ def rubin(within: Array, between: Array, m: int, df_complete: float = np.inf) ->
             inverse_df = inverse_df + (df_complete + 3) / ((1 - share) * df_complete * (df_complete + 1))
         df = 1 / inverse_df
     return Rubin(total, df, riv, share + (1 - share) * 2 / (df + 3), np.sqrt(between / m))
+
+
+def imputations_needed(m: int, fmi: Array, found_error: Array, mc_error: float | None, se_cv: float) -> int:
+    """Von Hippel's (2020) rule, at the upper 95% limit of the fraction of missing information from m imputations."""
+    with np.errstate(divide="ignore"):
+        upper = special.expit(special.logit(fmi) + special.ndtri(0.975) * np.sqrt(2 / m))
+    needed = 1 + (upper / fraction("se_cv", se_cv)) ** 2 / 2
+    if mc_error is not None:
+        needed = np.fmax(needed, m * (found_error / positive_number("mc_error", mc_error)) ** 2)
+    return int(np.ceil(np.nanmax(needed, initial=2)))

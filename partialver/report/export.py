@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 
-def to_csv(frame: pd.DataFrame) -> str:
-    return frame.to_csv(index=False, lineterminator="\n")
+def to_csv(frame: pd.DataFrame, missing: str = "") -> str:
+    return frame.to_csv(index=False, na_rep=missing, lineterminator="\n")
 
 
 def to_json(frame: pd.DataFrame) -> str:

@@ -9,11 +9,12 @@ from partialver.analysis.comparison import ComparisonResult
 from partialver.analysis.estimated import Estimated
 from partialver.analysis.paired import PairedResult
 from partialver.analysis.pooling import PoolResult
-from partialver.analysis.result import Result
 from partialver.analysis.sample_size import SampleSizeResult
-from partialver.errors import listing
+from partialver.errors import listing, plural
+from partialver.imputation.imputations import Imputations
 from partialver.measures import label
-from partialver.report.document import Block, Heading, Table, blank_or, number, p_value, percent, with_limits
+from partialver.report.document import Block, Bullets, Heading, Table, blank_or, number, p_value, percent, with_limits
+from partialver.result import Result
 
 
 @singledispatch
@@ -145,6 +146,19 @@ def _sample_size(result: SampleSizeResult) -> list[Block]:
         verdict = "which is already enough" if result.enough else f"so add {result.additional:,}"
         text += f" The pilot's {row['pilot']:,} reach {within}{number(row['pilot_precision'])}, {verdict}."
     return [text]
+
+
+@blocks.register
+def _imputations(result: Imputations) -> list[Block]:
+    frame = result._frame
+    columns = {"Column": [str(name) for name in frame["column"]], "Model": list(frame["model"])}
+    columns |= {"Gaps": [f"{n:,}" for n in frame["gaps"]], "R-hat": [blank_or(number, x) for x in frame["rhat"]]}
+    events = [f"{e.column}, {e.event}: {e.detail}" for e in result.events.itertuples() if e.event != "carried through"]
+    found: list[Block] = [
+        f"{plural(len(result), 'imputation')} of {plural(len(result._data), 'row')}.",
+        table_of(columns, 2),
+    ]
+    return [*found, Heading("Events"), Bullets(events)] if events else found
 
 
 def _tests(title: str, names: list[str], frame: pd.DataFrame) -> Table:

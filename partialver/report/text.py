@@ -3,11 +3,11 @@
 import textwrap
 from collections.abc import Iterable
 
-from partialver.analysis.result import Result
 from partialver.data.study import Study
 from partialver.report.document import Block, Bullets, Heading, Table
 from partialver.report.result_blocks import blocks
 from partialver.report.study_blocks import study_blocks
+from partialver.result import Result
 
 _WIDTH = 100
 

@@ -73,3 +73,16 @@ def test_paired_tests_and_sample_size(run, saved):
     assert "rapid_test has the higher sensitivity" in " ".join(run("paired", *arguments)[1].split())
     out = run("sample-size", *arguments, "--measure=kappa", "--c=0.9", "--precision=0.1", "--format=json")[1]
     assert json.loads(out)[0]["n"] == 435
+
+
+def test_impute_writes_the_long_format_and_never_over_its_input(run, tmp_path):
+    assert run("impute", LIVER, "--m", 3, "--output", tmp_path / "long.csv")[0] == 0
+    long = pd.read_csv(tmp_path / "long.csv")
+    assert long.groupby(".imp").biopsy.count().tolist() == [344, 650, 650, 650]
+    assert len(pv.Imputations.from_long(long)) == 3
+    assert run("impute", *ANALYZE[1:], "--m", 2)[1].startswith(".imp,.id,patient,scan,biopsy")
+
+    (tmp_path / "link.csv").symlink_to(tmp_path / "long.csv")
+    status, _, err = run("impute", tmp_path / "long.csv", "--output", tmp_path / "link.csv")
+    assert status == 2 and "is the input file" in err
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "long.csv"), long)

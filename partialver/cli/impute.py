@@ -1,0 +1,53 @@
+"""``partialver impute``."""
+
+import argparse
+import sys
+from typing import Any
+
+from partialver.cli import options
+from partialver.errors import DataError
+from partialver.imputation.imputations import impute
+from partialver.report.export import to_csv
+from partialver.report.files import check_output, write_atomically
+
+
+def register(commands: Any) -> None:
+    text = "fill the gaps in a file, and write mice's long format as CSV"
+    parser = commands.add_parser(
+        "impute", help=text, description=f"{text}. Name a study's columns to impute just those."
+    )
+    options.add_study(parser, required=False)
+    parser.add_argument("--m", type=int, default=20, help="the number of imputations (default: 20)")
+    parser.add_argument("--cycles", type=int, default=10, help="passes through the columns (default: 10)")
+    parser.add_argument(
+        "--model", action="append", default=[], metavar="COL=NAME", help="logistic, multinomial, pmm, linear or none"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
+    parser.add_argument("--jobs", type=int, default=1, help="the number of workers (default: 1)")
+    parser.add_argument("--output", "-o", metavar="FILE", help="(default: standard output)")
+    parser.set_defaults(run=_impute)
+
+
+def _impute(arguments: argparse.Namespace) -> None:
+    if arguments.output:
+        check_output(arguments.output, arguments.file)
+    models = {}
+    for item in arguments.model:
+        column, equals, name = item.rpartition("=")
+        if not equals:
+            raise DataError(f"--model takes COL=NAME, as in age=linear; got {item!r}.")
+        models[column] = None if name == "none" else name
+    data = options.study_from(arguments) if options.names_a_study(arguments) else options.frame_from(arguments)
+    result = impute(
+        data, m=arguments.m, cycles=arguments.cycles, models=models, rng=arguments.seed, n_jobs=arguments.jobs
+    )
+    # R reads a blank as missing only in a numeric column.
+    text = to_csv(result.to_long(), missing="NA")
+    if arguments.output:
+        write_atomically(arguments.output, text)
+    else:
+        sys.stdout.write(text)
+    details = [
+        f"{event.column}: {event.detail}" for event in result.events.itertuples() if event.event != "carried through"
+    ]
+    options.show_notes(arguments, [*result.notes, *details])

@@ -1,0 +1,53 @@
+"""Completed tables from patient-level imputations: the chained-equations engine's, or a user's own."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.data.patients import Patients
+from partialver.errors import Note
+from partialver.estimators.base import Fit, proportions
+from partialver.imputation import engine
+from partialver.imputation.diagnostics import unmixed_notes
+from partialver.imputation.events import event_notes
+from partialver.imputation.for_study import coded_frame, imputable, study_plan, with_values
+
+
+def fill_tests_and_covariates(
+    patients: Patients, m: int, cycles: int, rng: np.random.Generator
+) -> tuple[Iterator[Patients], list[Note]]:
+    """m copies of the patients with those gaps filled and the disease as observed.
+
+    The chains impute the disease too, but its last draw is left to the model that the user chose.
+    """
+    kept = imputable(patients)
+    frame = coded_frame(kept)
+    filled, events = engine.run(study_plan(kept, {}, {}), frame, m, cycles, int(rng.integers(2**63)), 1, True)
+    notes = unmixed_notes(filled)
+    filled.pop(kept.disease, None)
+    gaps = kept.total() - kept.analysed.total()
+    notes.insert(0, Note(f"Patients who lack a test result or a covariate ({gaps:,}) are kept, by chained equations."))
+    relevant = [event for event in events if event.event != "extrapolation" and event.column in filled]
+    copies = (with_values(kept, engine.complete(frame, filled, number)) for number in range(m))
+    return copies, notes + event_notes(relevant, brief=False)
+
+
+def fit_each(
+    patients: Patients, copies: Iterable[Patients], fit_one: Callable[[Patients], Fit], by_stratum: bool
+) -> Fit:
+    """Stack the one completed table that `fit_one` gives for each copy of the patients."""
+    wanted = patients.analysed.stratum_names if by_stratum else []
+    tables: list[Array] = []
+    notes: dict[Note, None] = {}
+    for copy in copies:
+        fit = fit_one(copy)
+        assert fit.completed is not None
+        table = fit.completed[..., 0, :, :]
+        if by_stratum:  # Imputed covariates can make strata in which nobody was observed.
+            position = {name: i for i, name in enumerate(copy.analysed.stratum_names)}
+            table = table[[position[name] for name in wanted]]
+        tables.append(table)
+        notes |= dict.fromkeys(fit.notes)
+    completed = np.stack(tables, axis=-3)
+    return Fit(proportions(completed.mean(axis=-3)), completed=completed, notes=tuple(notes), keeps_gaps=True)

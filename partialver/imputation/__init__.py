@@ -1,0 +1,1 @@
+"""Multiple imputation of patient-level DataFrames by chained equations."""

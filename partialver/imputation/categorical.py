@@ -1,0 +1,65 @@
+"""Imputation models for binary and categorical columns. Each gives the probabilities ``(levels, missing rows)``."""
+
+from typing import Any
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.errors import listing
+from partialver.imputation.design import Design
+from partialver.imputation.events import Event
+from partialver.inference.learners import predict_classes
+from partialver.inference.regression import Posterior, class_probabilities, logistic
+
+# The log-likelihood that may be left on the table: the last step, a tenth of a standard error, is still taken.
+_TOLERANCE = 5e-3
+
+
+class Regression:
+    """Logistic or multinomial regression. Each cycle's fit starts from the last one's."""
+
+    def __init__(self, column: Any, target: Array, levels: int) -> None:
+        self._column = column
+        self._counts = (np.arange(levels)[:, None] == target).astype(float)
+        self._last: tuple[list[str], Array] | None = None
+
+    def __call__(self, design: Design, rng: np.random.Generator, events: list[Event]) -> Array:
+        warm = self._last is not None and self._last[0] == design.names and "component 1" not in design.names
+        posterior = Posterior(
+            design.observed.T, self._counts, self._last[1] if self._last and warm else None, _TOLERANCE
+        )
+        if not posterior.fit.converged:
+            events.append(Event(self._column, "no convergence", "The model's fit stopped short of its maximum.", True))
+        if posterior.sparse and self._last is None:
+            events += self._separation(design, posterior)
+        self._last = design.names, posterior.fit.coefficients
+        return class_probabilities(design.missing.T, posterior.draw(rng))
+
+    def _separation(self, design: Design, posterior: Posterior) -> list[Event]:
+        plain = logistic(design.observed.T, self._counts, posterior.fit.coefficients, 1e-7)
+        if plain.converged and not plain.separated:
+            return []
+        runaway = abs(plain.coefficients - posterior.fit.coefficients).max(axis=0)[1:]
+        names = listing(design.names[i + 1] for i in np.flatnonzero(runaway >= runaway.max() / 2))
+        detail = f"Some level is ruled out, or certain, given {names}. Pseudo-observations keep the model finite."
+        return [Event(self._column, "separation", detail, True)]
+
+
+def saturated(observed_cell: Array, target: Array, missing_cell: Array, levels: int, rng: np.random.Generator) -> Array:
+    """Each combination of the predictors has its own probabilities, with one pseudo-patient of each level in all."""
+    cells, index = np.unique(np.r_[observed_cell, missing_cell], return_inverse=True)
+    counts = np.bincount(target * len(cells) + index[: len(target)], minlength=levels * len(cells)).reshape(levels, -1)
+    # Gamma variables of small shape underflow, so they are drawn as logarithms.
+    shape = counts + 1 / len(cells)
+    logs = np.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential(shape.shape) / shape
+    weights = np.exp(logs - logs.max(axis=0))
+    return (weights / weights.sum(axis=0))[:, index[len(target) :]]
+
+
+def by_classifier(classifier: Any, design: Design, target: Array, levels: int, rng: np.random.Generator) -> Array:
+    sample = rng.integers(len(target), size=len(target))
+    return predict_classes(classifier, design.observed.T[sample], target[sample], design.missing.T, levels, rng)
+
+
+def draw_levels(probabilities: Array, rng: np.random.Generator) -> Array:
+    return (rng.random(probabilities.shape[1]) >= np.cumsum(probabilities[:-1], axis=0)).sum(axis=0)

@@ -1,0 +1,89 @@
+"""Decide what kind each column is, and turn it into numbers."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
+
+from partialver.arguments import Array
+from partialver.data.coding import factorize
+from partialver.errors import DataError
+
+MAX_LEVELS = 100
+CARRIED = ("identifier", "date", "text", "empty")
+_ID_NAME = re.compile(r"(^|[\W_])(id|mrn|nr|no|number)$|^id[\W_]|^(patient|subject|record|case)(id)?$", re.IGNORECASE)
+_DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})\b")
+
+
+@dataclass
+class Column:
+    """A column that takes part in the imputation."""
+
+    name: Any
+    values: Array  # (rows,): numbers, or positions in `levels`; NaN for a gap
+    levels: list[Any] = field(default_factory=list)  # empty for a numeric column
+
+    @property
+    def kind(self) -> str:
+        return "numeric" if not self.levels else "binary" if len(self.levels) <= 2 else "categorical"
+
+    @property
+    def gaps(self) -> Array:
+        return np.isnan(self.values)
+
+
+def kind_of(series: pd.Series) -> str:
+    """ "binary", "categorical", "numeric", or one of the `CARRIED` kinds."""
+    observed = series.dropna()
+    if observed.empty:
+        return "empty"
+    first = observed.iloc[0]
+    if isinstance(first, date | time | timedelta | pd.Period | np.datetime64):
+        return "date"
+    try:
+        distinct = observed.nunique()
+    except TypeError:
+        return "text"
+    is_category = isinstance(series.dtype, pd.CategoricalDtype)
+    if not is_category and isinstance(first, str) and all(_DATE.match(str(value)) for value in observed.iloc[:200]):
+        return "date"
+    if distinct <= 2:
+        return "binary"
+    numbers = None if is_category else as_numbers(observed)
+    if numbers is not None:
+        whole = len(observed) == len(series) and (numbers % 1 == 0).all()
+        counts_up = distinct == len(series) >= 20 and np.ptp(numbers) == distinct - 1
+        named = distinct > len(series) / 2 and _ID_NAME.search(str(series.name))
+        return "identifier" if whole and (counts_up or named) else "numeric"
+    if distinct == len(observed) and (distinct > 10 or not is_category):
+        return "identifier"
+    return "text" if distinct > MAX_LEVELS or distinct > max(len(observed) / 2, 10) else "categorical"
+
+
+def as_numbers(series: pd.Series) -> Array | None:
+    """The column as floats if every value is a number, or spells one."""
+    if is_numeric_dtype(series) or is_bool_dtype(series):
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    if infer_dtype(series, skipna=True) in ("datetime64", "datetime", "date", "timedelta64", "timedelta", "period"):
+        return None
+    numbers = pd.to_numeric(series.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    return numbers if (np.isnan(numbers) == series.isna().to_numpy()).all() else None
+
+
+def encode(series: pd.Series, *, categorical: bool) -> Column:
+    if categorical:
+        index, levels = factorize(series)
+        if len(levels) > MAX_LEVELS:
+            raise DataError(f"Column {series.name!r} has {len(levels):,} levels, and the limit is {MAX_LEVELS}.")
+        order = sorted(range(len(levels)), key=lambda i: str(levels[i]))
+        return Column(series.name, np.r_[np.argsort(order), np.nan][index], [levels[i] for i in order])
+    numbers = as_numbers(series)
+    if numbers is None:
+        raise DataError(f"Column {series.name!r} does not hold numbers, so it cannot be modelled as numeric.")
+    if np.isinf(numbers).any():
+        raise DataError(f"Column {series.name!r} has infinite values. Correct them or set them to missing.")
+    return Column(series.name, numbers)

@@ -1,0 +1,34 @@
+"""The record of everything that the engine did unasked."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from partialver.errors import Note, listing
+
+
+class Event(NamedTuple):
+    column: Any  # the one being imputed, or carried through
+    event: str
+    detail: str
+    serious: bool = False
+
+
+def tabulate_events(events: Iterable[Event]) -> pd.DataFrame:
+    """One row for each distinct event, with the number of times that it happened."""
+    rows = [(*event[:3], times) for event, times in Counter(events).items()]
+    rows.sort(key=lambda row: tuple(map(str, row)))
+    return pd.DataFrame(rows, columns=["column", "event", "detail", "times"])
+
+
+def event_notes(events: Iterable[Event], *, brief: bool = True) -> list[Note]:
+    """A note for each carried column, and one warning for all the interventions in the models."""
+    unique = sorted(set(events), key=lambda event: tuple(map(str, event)))
+    notes = [Note(f"{e.column!r}: {e.detail}", e.serious) for e in unique if e.event == "carried through" or not brief]
+    others = dict.fromkeys(f"{e.event} ({e.column!r})" for e in unique if e.event != "carried through")
+    if brief and others:
+        serious = any(e.serious for e in unique if e.event != "carried through")
+        notes.append(Note(f"The imputation models needed help with: {listing(others)}. See .events.", serious))
+    return notes

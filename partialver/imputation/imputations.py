@@ -1,0 +1,178 @@
+"""`impute`, and the sequence of completed frames that it gives."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar, overload
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import MAX_IMPUTATIONS, Seed, entropy, whole_number
+from partialver.data.study import Study, patients_of
+from partialver.errors import DataError, Note, announce, listing
+from partialver.imputation import diagnostics, engine, long_format
+from partialver.imputation.engine import Filled
+from partialver.imputation.events import Event, event_notes, tabulate_events
+from partialver.imputation.for_study import imputable, study_plan
+from partialver.imputation.plan import check_predictors, make_plan
+from partialver.result import Result
+
+T = TypeVar("T")
+MAX_CYCLES = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Imputations(Result, Sequence[pd.DataFrame]):
+    """A sequence of m completed DataFrames. Only the imputed cells are stored; each frame is built when asked for.
+
+    `to_frame` has one row for each imputed column: ``column, model, gaps, rhat``.
+    """
+
+    _data: pd.DataFrame
+    _filled: dict[Any, Filled]
+    _m: int
+    _events: tuple[Event, ...]
+    _study: Study | None
+
+    @classmethod
+    def _of(
+        cls,
+        data: pd.DataFrame,
+        filled: dict[Any, Filled],
+        m: int,
+        events: list[Event],
+        notes: list[Note],
+        study: Study | None,
+    ) -> "Imputations":
+        filled = {name: filled[name] for name in data if name in filled}
+        rows = [(name, x.model, len(x.rows), diagnostics.rhat(x.trace)) for name, x in filled.items()]
+        frame = pd.DataFrame(rows, columns=["column", "model", "gaps", "rhat"])
+        return cls(
+            frame,
+            announce([*notes, *event_notes(events), *diagnostics.unmixed_notes(filled)]),
+            data,
+            filled,
+            m,
+            tuple(events),
+            study,
+        )
+
+    @classmethod
+    def from_long(cls, long: pd.DataFrame) -> "Imputations":
+        """Take in mice's long format, as R's ``complete(imp, "long", include = TRUE)`` gives it."""
+        original, filled, m = long_format.unstack(long)
+        left = [
+            name
+            for name in original
+            if original[name].isna().any() and (name not in filled or pd.isna(filled[name].values).any())
+        ]
+        notes = [Note(f"The imputations leave gaps in {listing(map(repr, left))}.", True)] if left else []
+        return cls._of(original, filled, m, [], notes, None)
+
+    def __len__(self) -> int:
+        return self._m
+
+    @overload
+    def __getitem__(self, index: int) -> pd.DataFrame: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[pd.DataFrame]: ...
+
+    def __getitem__(self, index: int | slice) -> pd.DataFrame | list[pd.DataFrame]:
+        if isinstance(index, slice):
+            return [self[i] for i in range(self._m)[index]]
+        return engine.complete(self._data, self._filled, range(self._m)[index])
+
+    def apply(self, function: Callable[[pd.DataFrame], T]) -> list[T]:
+        """The function's result on each completed frame, ready for `pool`."""
+        return [function(frame) for frame in self]
+
+    def to_long(self) -> pd.DataFrame:
+        """mice's long format, which R's ``as.mids`` reads: columns ``.imp`` and ``.id``, with the original as 0."""
+        return long_format.stack(self._original(), self)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """Every automatic intervention: columns ``column, event, detail, times``."""
+        return tabulate_events(self._events)
+
+    def pattern(self) -> pd.DataFrame:
+        """Each combination of gaps (True where missing), with its number of ``rows``."""
+        return diagnostics.missingness(self._original())
+
+    def traces(self) -> pd.DataFrame:
+        """The ``mean`` and ``sd`` of each chain's imputed values by cycle; for categories, of being the commonest."""
+        return diagnostics.traces(self._filled)
+
+    def distributions(self) -> pd.DataFrame:
+        """Observed against imputed values: columns ``column, statistic, observed, imputed``."""
+        return diagnostics.observed_and_imputed(self._original(), self._filled)
+
+    def _original(self) -> pd.DataFrame:
+        """The data with every imputed cell blank, including those that held a code such as 99."""
+        original = self._data.copy()
+        for name, column in self._filled.items():
+            original[name] = original[name].mask(np.isin(np.arange(len(original)), column.rows))
+        return original
+
+
+def impute(
+    data: pd.DataFrame | Study,
+    *,
+    m: int = 20,
+    cycles: int = 10,
+    models: Mapping[Any, Any] | None = None,
+    predictors: Mapping[Any, Sequence[Any]] | Sequence[Any] | None = None,
+    rng: Seed = 0,
+    n_jobs: int = 1,
+    progress: bool = True,
+) -> Imputations:
+    """Fill the gaps in patient-level data m times, by chained equations.
+
+    Parameters
+    ----------
+    data : DataFrame or Study
+        For a study, its tests, gold standard and covariates are imputed, by models that keep their interactions.
+    m, cycles : int
+        The number of imputations, and of passes through the columns in each.
+    models : mapping from column to model, optional
+        ``"logistic"``, ``"multinomial"``, ``"saturated"``, ``"pmm"`` (predictive mean matching), ``"linear"``, a
+        scikit-learn classifier or regressor, or None to carry the column through. The default goes by type.
+    predictors : mapping from column to list, or one list for all, optional
+        Column names, and tuples of them for interactions. The default is every other column.
+    rng : int, Generator or None
+        The same seed gives the same result for any `n_jobs` and any order of the columns.
+    n_jobs : int
+        The number of joblib workers; -1 for every core.
+    progress : bool
+        Whether a run of over two seconds shows a progress bar on standard error.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> imputations = pv.impute(pv.datasets.load("hepatic").data, m=5)
+    >>> len(imputations), int(imputations[0]["biopsy"].isna().sum())
+    (5, 0)
+    """
+    m, cycles = whole_number("m", m, 1, MAX_IMPUTATIONS), whole_number("cycles", cycles, 1, MAX_CYCLES)
+    if models is not None and not isinstance(models, Mapping):
+        raise DataError(f"models must map column names to models, as in {{'age': 'linear'}}; got {models!r}.")
+    notes: list[Note] = []
+    if isinstance(data, Study):
+        patients = imputable(patients_of(data))
+        frame, names = patients.source, [*data.tests, data.disease, *data.covariates]
+        plan = study_plan(patients, models or {}, check_predictors(predictors, names))
+        notes += patients_of(data).exclusion_notes(gaps=False)
+        others = [name for name in frame if name not in names]
+        if others:
+            text = f"Not part of the study, so carried through as they are: {listing(map(repr, others))}."
+            notes.append(Note(text, bool(frame[others].isna().any(axis=None))))
+    elif isinstance(data, pd.DataFrame) and data.size:
+        frame = data.copy()
+        plan = make_plan(frame, models or {}, check_predictors(predictors, list(frame)))
+    else:
+        raise DataError("data must be a Study, or a DataFrame that is not empty.")
+    filled, events = engine.run(plan, frame, m, cycles, entropy(rng), n_jobs, progress)
+    if not filled:
+        notes.append(Note("There is nothing to impute, so every frame is the original."))
+    return Imputations._of(frame, filled, m, events, notes, data if isinstance(data, Study) else None)

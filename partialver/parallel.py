@@ -1,0 +1,41 @@
+"""Run independent tasks through joblib, with a progress bar if they take long."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+from partialver.errors import DataError
+
+T = TypeVar("T")
+_QUIET_SECONDS = 2
+
+
+def run_tasks(
+    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], total: int, *, n_jobs: int, progress: bool, unit: str
+) -> Iterator[T]:
+    """The results, in the order of the tasks, as they become ready."""
+    from joblib import Parallel, delayed
+    from tqdm import tqdm
+
+    if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
+        raise DataError(f"n_jobs must be a number of workers, or -1 for every core; got {n_jobs!r}.")
+    results = Parallel(n_jobs, return_as="generator")(delayed(_on_one_thread)(function, *task) for task in tasks)
+    interval = 0.2 if sys.stderr.isatty() else 5
+    yield from tqdm(
+        results, total=total, unit=f" {unit}", delay=_QUIET_SECONDS, mininterval=interval, disable=not progress
+    )
+
+
+def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
+    """Threaded linear algebra rounds differently with the number of threads, which would tie results to n_jobs."""
+    with _controller().limit(limits=1):
+        return function(*arguments)
+
+
+@cache
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
