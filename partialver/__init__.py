@@ -17,7 +17,9 @@ from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.estimators.weighting import IPW, DoublyRobust
 from partialver.imputation.imputations import Imputations, impute
+from partialver.simulation.hiding import hide_verification
 from partialver.simulation.scenario import Scenario
+from partialver.simulation.simulate import simulate
 
 __all__ = [
     "EM",
@@ -34,9 +36,11 @@ __all__ = [
     "accuracy",
     "compare",
     "datasets",
+    "hide_verification",
     "impute",
     "paired_tests",
     "pool",
     "pool_chi_square",
     "sample_size",
+    "simulate",
 ]

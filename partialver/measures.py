@@ -37,6 +37,12 @@ def pattern_names(patterns: int) -> list[str]:
     return ["".join("+" if result else "-" for result in row) for row in positives(patterns)]
 
 
+def among(table: Array, tests: tuple[int, ...]) -> Array:
+    """The table of some of the tests, summed over the results of the others."""
+    pattern = ~positives(table.shape[-2])[:, list(tests)] @ 2 ** np.arange(len(tests))[::-1]
+    return np.eye(2 ** len(tests))[pattern].T @ table
+
+
 def margins(table: Array) -> Cells:
     """Each test's own table. Every cell has shape ``(..., tests)``."""
     diseased, healthy = table[..., 0], table[..., 1]

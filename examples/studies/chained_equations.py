@@ -3,12 +3,11 @@
 Usage: python chained_equations.py [replicates]
 """
 
-import sys
-
+import common
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 
 import partialver as pv
 
@@ -23,12 +22,12 @@ def patients(rng, n=500):
     """About a fifth of each of three columns is missing, depending on age or on the outcome."""
     age = rng.normal(size=n)
     site = (np.outer(age, [0, 0.6, -0.5]) + rng.gumbel(size=(n, 3))).argmax(axis=1)
-    smoker = rng.random(n) < expit(0.5 * age - 0.3)
+    smoker = rng.random(n) < special.expit(0.5 * age - 0.3)
     d = pd.DataFrame({"age": age, "site": np.array(list("ABC"))[site], "smoker": pd.array(smoker, dtype="boolean")})
     d["marker"] = 0.5 * age + 0.4 * smoker + rng.normal(size=n)
     d["outcome"] = design(d) @ TRUTH + rng.normal(size=n)
     for name, driver in (("site", age), ("smoker", (d.outcome - 1) / 2), ("marker", (d.outcome - 1) / 2)):
-        d[name] = d[name].mask(rng.random(n) < expit(driver - 1.4))
+        d[name] = d[name].mask(rng.random(n) < special.expit(driver - 1.4))
     return d
 
 
@@ -47,7 +46,7 @@ def replicate(seed, model):
 
 
 if __name__ == "__main__":
-    replicates = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+    replicates = common.replicates(2000)
     for model in ("pmm", "linear"):
         runs = Parallel(-1)(delayed(replicate)(seed, model) for seed in range(replicates))
         estimate, low, high = np.moveaxis(np.array(runs), 1, 0)

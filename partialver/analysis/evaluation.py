@@ -9,6 +9,7 @@ from partialver.analysis.estimation import per_test_moments, row_moments
 from partialver.analysis.interval_choice import SAMPLED, SYMMETRIC, USED, Plan, Settings, plan
 from partialver.analysis.question import Question
 from partialver.analysis.sampled import sampled_limits
+from partialver.analysis.sparseness import needs_posterior
 from partialver.arguments import Array
 from partialver.estimators.base import Fit, Method
 from partialver.inference import intervals
@@ -79,6 +80,8 @@ def _interval_rows(
 ) -> Intervals:
     wanted = np.broadcast_to([USED.index(name) for name in planned.intervals], rows.estimate.shape)
     used = wanted.copy() if planned.insist else _substitute(wanted, rows, "jeffreys" in fit.samplers)
+    if any(planned.defaults) and fit.counts is not None and "jeffreys" in fit.samplers:
+        used[needs_posterior(question, fit.counts) & planned.defaults] = JEFFREYS
     used[np.isnan(rows.estimate)] = NONE
     low, high, statistic, unusable = found = np.full((4, *used.shape), np.nan)
     for code in np.flatnonzero(np.bincount(used.ravel())[:NONE]):

@@ -44,6 +44,7 @@ class Plan(NamedTuple):
     insist: bool  # Wald's interval was asked for by name, and is given even where it has no width
     add_half: list[bool]  # for each row, whether it is computed with 0.5 added to every count
     notes: list[Note]
+    defaults: list[bool]  # for each row, whether the library chose
 
 
 def plan(question: Question, method: Method, fit: Fit, request: str) -> Plan:
@@ -59,7 +60,9 @@ def plan(question: Question, method: Method, fit: Fit, request: str) -> Plan:
         for row, (name, _, _) in zip(question.rows, choices, strict=True)
     ]
     notes = [Note(f"Recommended interval: {rule}.") for _, _, rule in choices if rule]
-    return Plan(names, request == "wald", [half for _, half, _ in choices], notes)
+    return Plan(
+        names, request == "wald", [half for _, half, _ in choices], notes, [x.interval == "auto" for x in choices]
+    )
 
 
 def _require_available(method: Method, fit: Fit, request: str) -> None:

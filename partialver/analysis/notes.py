@@ -5,6 +5,7 @@ import numpy as np
 from partialver.analysis.evaluation import JEFFREYS, NONE, WALD, Outcome
 from partialver.analysis.interval_choice import USED
 from partialver.analysis.run import Analysis
+from partialver.analysis.sparseness import ENOUGH_DISCORDANT, few_discordant, thin_cells
 from partialver.arguments import Array
 from partialver.data.patients import Patients, nobody_verified
 from partialver.data.study import coding_notes
@@ -25,6 +26,7 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
         *_undefined(analysis, outcome),
         *_reversed(analysis, outcome),
         *few_errors(analysis.patients.analysed, outcome.fit.unknown),
+        *_fragile(analysis, outcome),
         *outcome.plan.notes,
         *_intervals(analysis, outcome),
         *_unbounded(analysis, outcome),
@@ -136,6 +138,23 @@ def few_errors(patients: Patients, unknown: Array) -> list[Note]:
                     )
                 )
     return notes
+
+
+def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    patients, counts = analysis.patients.analysed, outcome.fit.counts
+    few = few_discordant(analysis.question, patients.overall_counts[None]) & ~np.isnan(outcome.intervals.low)
+    causes = []
+    if few.any():
+        causes.append(
+            f"The tests disagree on fewer than {ENOUGH_DISCORDANT} verified diseased, or healthy, patients, so the "
+            f"interval may be too narrow and the p-value too small: {name_rows(analysis, few)}."
+        )
+    if counts is not None and (thin := thin_cells(analysis.question, counts)).any():
+        causes.append(
+            f"One verified patient stands for all {patients.name_cells(thin)}, so intervals may be too narrow. "
+            "Fewer strata or a model would be safer."
+        )
+    return [Note(text, any(outcome.plan.defaults)) for text in causes]
 
 
 def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:

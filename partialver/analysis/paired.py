@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from partialver.analysis.notes import study_notes, unverified_cells
-from partialver.analysis.paired_statistics import paired_test, predictive_test, two_of
+from partialver.analysis.paired_statistics import paired_test, predictive_test
 from partialver.analysis.run import Analysis, positions_of
 from partialver.arguments import Array, Seed, choice, fraction
 from partialver.data.study import Study
 from partialver.errors import DataError, Note, announce
 from partialver.estimators.base import Fit, Method
 from partialver.inference.joint import adjusted
+from partialver.measures import among
 from partialver.paired.proportions import GLOBAL, TESTS
 from partialver.paired.rules import IMPUTED, Rule, enough_verified, rule_for
 from partialver.paired.unconditional import MAX_GROUP
@@ -85,7 +86,7 @@ def paired_tests(
         raise DataError(f"paired_tests compares two tests. Choose them, as in tests={list(study.tests[:2])}.")
     pair, names = (positions[0], positions[1]), (study.tests[positions[0]], study.tests[positions[1]])
     fit = analysis.fit()
-    tables = two_of(_completed(analysis, fit), pair)
+    tables = among(_completed(analysis, fit), pair)
     mean = tables.mean(axis=0)
     imputed = len(tables) > 1
     rule = IMPUTED if imputed else rule_for(int(mean.sum()), mean[:, 0].sum() / mean.sum())
@@ -98,7 +99,7 @@ def paired_tests(
     frame["p_adjusted"] = np.r_[individual.ravel(), p[2 * len(TESTS) :]]
     frame["recommended"] = [name == (rule.overall if h == "both" else rule.individual) for h, name in cases]
     if imputed:
-        enough = enough_verified(two_of(analysis.patients.analysed.overall_counts[:, :2], pair))
+        enough = enough_verified(among(analysis.patients.analysed.overall_counts[:, :2], pair))
         frame["recommended"] &= frame["hypothesis"].isin(np.array(list(_GROUPS))[enough])
 
     predictive = pd.DataFrame([predictive_test(tables, measure) for measure in ("ppv", "npv")]).astype(float)

@@ -7,17 +7,10 @@ from partialver.analysis.estimation import complete_data_moments
 from partialver.analysis.question import Question
 from partialver.arguments import Array
 from partialver.inference.joint import Test, d2, wald
-from partialver.measures import positives
 from partialver.paired.predictive import weighted_generalized_score
 from partialver.paired.proportions import EXACT, GLOBAL, TESTS
 
 STATUSES = {"sensitivity": [0], "specificity": [1], "both": [0, 1]}
-
-
-def two_of(tables: Array, pair: tuple[int, int]) -> Array:
-    """The joint table of two of the tests."""
-    negative = ~positives(tables.shape[-2])
-    return np.eye(4)[2 * negative[:, pair[0]] + negative[:, pair[1]]].T @ tables
 
 
 def paired_test(tables: Array, hypothesis: str, method: str) -> Test:

@@ -5,16 +5,15 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from partialver.analysis.paired_statistics import two_of
 from partialver.analysis.run import Analysis
 from partialver.estimators.base import Fit
-from partialver.measures import kappa_terms
+from partialver.measures import among, kappa_terms
 
 
 def dependence(analysis: Analysis, fit: Fit) -> pd.DataFrame:
     names, rows = analysis.patients.tests, []
     for i, j in combinations(range(len(names)), 2):
-        table, unknown = two_of(fit.table, (i, j)), two_of(fit.unknown[:, None], (i, j))[:, 0] > 0
+        table, unknown = among(fit.table, (i, j)), among(fit.unknown[:, None], (i, j))[:, 0] > 0
         with np.errstate(all="ignore"):
             given_status = table / table.sum(axis=0)
             both, first, second = given_status[0], given_status[[0, 1]].sum(axis=0), given_status[[0, 2]].sum(axis=0)

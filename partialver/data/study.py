@@ -220,6 +220,13 @@ def patients_of(study: Study) -> Patients:
     return study._patients
 
 
+def study_of(patients: Patients) -> Study:
+    """A study of patients that are already coded."""
+    study = object.__new__(Study)
+    study._patients, study._notes, study._expand, study._source, study._texts = patients, [], None, "", ()
+    return study
+
+
 def coding_notes(study: Study) -> list[Note]:
     """The study's notes on how its values were read. They were announced when it was built."""
     return [Note(note.text) for note in study._notes]

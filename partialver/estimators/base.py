@@ -1,6 +1,6 @@
 """What every estimator takes and gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, TypeAlias
@@ -31,6 +31,10 @@ class Fit:
     diagnostics: Any = None
     keeps_gaps: bool = False  # whether patients who lack a test result or a covariate are included
 
+    @classmethod
+    def imputed(cls, completed: Array, notes: Iterable[Note] = ()) -> "Fit":
+        return cls(proportions(completed.mean(axis=-3)), completed=completed, notes=tuple(notes))
+
     @property
     def unknown(self) -> Array:
         """``(..., patterns)``: where the table's split into diseased and healthy is only a placeholder."""
@@ -54,6 +58,11 @@ class Method:
     def _default_interval(self) -> str:
         """ "jeffreys", or "normal" for the symmetric interval on each measure's natural scale."""
         return "normal"
+
+    @property
+    def _tables(self) -> int:
+        """How many tables a fit by strata holds for each study."""
+        return 1
 
     def _describe(self) -> str:
         """The method in a phrase, for summaries and methods paragraphs."""

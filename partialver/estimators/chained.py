@@ -1,13 +1,14 @@
 """Completed tables from patient-level imputations: the chained-equations engine's, or a user's own."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from partialver.arguments import Array
 from partialver.data.patients import Patients
 from partialver.errors import Note
-from partialver.estimators.base import Fit, proportions
+from partialver.estimators.base import Fit
 from partialver.imputation import engine
 from partialver.imputation.diagnostics import unmixed_notes
 from partialver.imputation.events import event_notes
@@ -49,5 +50,4 @@ def fit_each(
             table = table[[position[name] for name in wanted]]
         tables.append(table)
         notes |= dict.fromkeys(fit.notes)
-    completed = np.stack(tables, axis=-3)
-    return Fit(proportions(completed.mean(axis=-3)), completed=completed, notes=tuple(notes), keeps_gaps=True)
+    return replace(Fit.imputed(np.stack(tables, axis=-3), notes), keeps_gaps=True)

@@ -11,7 +11,7 @@ from partialver.arguments import MAX_IMPUTATIONS, Array, whole_number
 from partialver.data.covariates import many_valued
 from partialver.data.patients import Patients
 from partialver.errors import DataError, Note
-from partialver.estimators.base import Fit, Method, proportions
+from partialver.estimators.base import Fit, Method
 from partialver.estimators.cells import draw_tables, prior, with_placeholders
 from partialver.estimators.chained import fill_tests_and_covariates, fit_each
 from partialver.estimators.naive import Naive
@@ -19,8 +19,10 @@ from partialver.estimators.records import Records, check_model, describe_model
 from partialver.estimators.regression import imputation_fit
 from partialver.imputation.for_study import from_finished
 from partialver.imputation.imputations import MAX_CYCLES
+from partialver.measures import kappa_terms, margins
 
 _M_STRATA, _M_FORMULA, _M_REFITTED = 2000, 500, 100
+_MOST_REDRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class MI(Method):
         As for `ML`. A classifier is refitted to a bootstrap sample for each imputation.
     imputations : sequence of DataFrame, optional
         Finished imputations of the study's rows, from `impute` or elsewhere, to analyse as they are.
+    redraw_negative : bool
+        Redraw a completed table in which a kappa is negative, as the average-kappa paper does. That biases the result.
     """
 
     m: int | None = None
@@ -47,6 +51,7 @@ class MI(Method):
     cycles: int = 10
     model: Any = None
     imputations: Sequence[pd.DataFrame] | None = field(default=None, repr=False, compare=False)
+    redraw_negative: bool = False
 
     _name = "mi"
     _example = "pv.MI(model={formula})"
@@ -56,6 +61,8 @@ class MI(Method):
         object.__setattr__(self, "cycles", whole_number("cycles", self.cycles, 1, MAX_CYCLES))
         if self.m is not None:
             object.__setattr__(self, "m", whole_number("m", self.m, 2, MAX_IMPUTATIONS))
+        if self.redraw_negative and not self._saturated:
+            raise DataError("redraw_negative= is for imputation by strata, with no model or finished imputations.")
         frames = self.imputations
         if frames is not None:
             if not isinstance(frames, Sequence) or len(frames) < 2 or not isinstance(frames[0], pd.DataFrame):
@@ -70,12 +77,17 @@ class MI(Method):
     def _saturated(self) -> bool:
         return self.model is None and self.imputations is None
 
+    @property
+    def _tables(self) -> int:
+        return self.m or _M_STRATA
+
     def _describe(self) -> str:
         supplied = "" if self.imputations is None else ", as supplied"
         return "multiple imputation" + supplied + describe_model("disease", self.model)
 
     def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
-        return _from_counts(counts, self.m or _M_STRATA, rng)
+        completed = _imputed(counts, self._tables, rng)
+        return _without_negative_kappas(completed, counts, rng) if self.redraw_negative else Fit.imputed(completed)
 
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
         m = self.m or (_M_FORMULA if isinstance(self.model, str) else _M_REFITTED)
@@ -91,6 +103,8 @@ class MI(Method):
         return super()._fit(patients, rng, by_stratum=by_stratum)
 
     def _fit_chained(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
+        if self.redraw_negative:
+            raise DataError("redraw_negative= is for studies in which only the disease is missing.")
         model = self.model
         copies, notes = fill_tests_and_covariates(patients, self.m or _M_REFITTED, self.cycles, rng)
         if model is None and many_valued(patients.covariates):
@@ -100,7 +114,7 @@ class MI(Method):
         def impute_once(copy: Patients) -> Fit:
             if model is not None:
                 return imputation_fit(Records.of(copy), model, 1, rng, by_stratum)
-            return _from_counts(with_placeholders(copy.counts[:, None] if by_stratum else copy.counts), 1, rng)
+            return Fit.imputed(_imputed(with_placeholders(copy.counts[:, None] if by_stratum else copy.counts), 1, rng))
 
         fit = fit_each(patients, copies, impute_once, by_stratum)
         counts = None if model is not None else patients.analysed.counts
@@ -108,7 +122,7 @@ class MI(Method):
         return replace(fit, counts=counts, notes=(*notes, *fit.notes))
 
 
-def _from_counts(counts: Array, m: int, rng: np.random.Generator) -> Fit:
+def _imputed(counts: Array, m: int, rng: np.random.Generator) -> Array:
     """Impute from the saturated logistic model.
 
     That model has one coefficient for each cell. With the `prior`'s pseudo-observations its posterior is exactly
@@ -122,5 +136,19 @@ def _from_counts(counts: Array, m: int, rng: np.random.Generator) -> Fit:
         imputed = rng.binomial(unverified.astype(np.int64), risk)
         return diseased + imputed, healthy + unverified - imputed
 
-    completed = draw_tables(counts, m, draw)
-    return Fit(proportions(completed.mean(axis=-3)), completed=completed)
+    return draw_tables(counts, m, draw)
+
+
+def _without_negative_kappas(completed: Array, counts: Array, rng: np.random.Generator) -> Fit:
+    each = np.broadcast_to(counts[..., None, :, :, :], (*completed.shape[:-2], *counts.shape[-3:]))
+    for _ in range(_MOST_REDRAWS):
+        negative = (kappa_terms(margins(completed))[0] < 0).any(axis=-1)
+        if not negative.any():
+            break
+        completed[negative] = _imputed(each[negative], 1, rng)[:, 0]
+    notes = [Note("Completed tables with a negative kappa were redrawn, as asked, which biases the result upward.")]
+    if negative.any():
+        notes.append(
+            Note(f"Some tables still have a negative kappa after {_MOST_REDRAWS} redraws, and are kept.", True)
+        )
+    return Fit.imputed(completed, notes)

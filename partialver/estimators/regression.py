@@ -8,7 +8,7 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.errors import DataError, Note
-from partialver.estimators.base import Fit, proportions
+from partialver.estimators.base import Fit
 from partialver.estimators.contributions import (
     OBSERVED,
     VERIFIED,
@@ -73,8 +73,7 @@ def imputation_fit(records: Records, model: Any, m: int, rng: np.random.Generato
     for _ in range(m):
         diseased = rng.binomial(unverified, risk())
         tables.append(tabulate(records, records.counts[:, :2] + np.c_[diseased, unverified - diseased], by_stratum))
-    completed = np.stack(tables, axis=-3)
-    return Fit(proportions(completed.mean(axis=-3)), completed=completed, notes=tuple(notes))
+    return Fit.imputed(np.stack(tables, axis=-3), notes)
 
 
 def _model_notes(records: Records, model: Any) -> list[Note]:

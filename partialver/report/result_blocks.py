@@ -12,9 +12,10 @@ from partialver.analysis.pooling import PoolResult
 from partialver.analysis.sample_size import SampleSizeResult
 from partialver.errors import listing, plural
 from partialver.imputation.imputations import Imputations
-from partialver.measures import label
+from partialver.measures import MEASURES, label
 from partialver.report.document import Block, Bullets, Heading, Table, blank_or, number, p_value, percent, with_limits
 from partialver.result import Result
+from partialver.simulation.simulate import SimulationResult
 
 
 @singledispatch
@@ -186,3 +187,33 @@ def _pool(result: PoolResult) -> list[Block]:
         "p": [p_value(p) for p in frame["p_value"]],
     }
     return [Heading(f"Pooled over {result.m} imputations by Rubin's rules"), table_of(columns)]
+
+
+@blocks.register
+def _simulation(result: SimulationResult) -> list[Block]:
+    whole = result._frame
+    error = whole[["coverage_mcse", "type_i_error_mcse", "power_mcse"]].max(axis=None)
+    found: list[Block] = [
+        f"{whole['replicates'].iloc[0]:,} replicates, {percent(result._level)} intervals. The Monte Carlo error of a "
+        f"coverage or a rejection rate is at most {number(error)}; "
+        "the full table has every one."
+    ]
+    figures = {"truth": "Truth", "bias": "Bias", "empirical_se": "SD", "model_se": "SE", "coverage": "Coverage"}
+    figures |= {"length": "Length", "type_i_error": "Type I", "power": "Power"}
+    for (scenario, test, measure, c), frame in whole.groupby(
+        ["scenario", "test", "measure", "c"], sort=False, dropna=False
+    ):
+        columns = {"n": [f"{n:,}" for n in frame["n"]], "Method": list(frame["method"])}
+        columns["Interval or test"] = [
+            x if isinstance(x, str) else y for x, y in frame[["interval", "paired_test"]].to_numpy()
+        ]
+        columns |= {
+            title: [blank_or(number, x) for x in frame[name]]
+            for name, title in figures.items()
+            if frame[name].notna().any()
+        }
+        columns["Failed"] = [f"{n:,}" for n in frame["failed"]]
+        name = label(measure, c) if measure in MEASURES else f"Sensitivity and specificity ({measure})"
+        contrast = f", {frame['contrast'].iloc[0]}" if pd.notna(frame["contrast"].iloc[0]) else ""
+        found += [Heading(f"Scenario {scenario}: {name}{contrast} ({test})"), table_of(columns, 3)]
+    return found

@@ -1,5 +1,6 @@
 """`Scenario`: a population whose true values are known."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,9 +11,12 @@ from numpy.typing import ArrayLike
 from partialver.analysis.question import Question
 from partialver.arguments import MAX_PATIENTS, Array, Seed, entropy, several, stream, whole_number
 from partialver.data.frequency_frame import default_test_names
+from partialver.data.patients import UNVERIFIED, Patients
 from partialver.data.study import Study
 from partialver.errors import DataError
+from partialver.estimators.base import Method
 from partialver.simulation import population
+from partialver.simulation.hiding import blanked, with_chances
 
 
 class Scenario:
@@ -78,6 +82,16 @@ class Scenario:
         if len(self._tests) != number or len(set(self._tests)) != number:
             raise DataError(f"tests must be {number} different names; got {tests!r}.")
 
+    @staticmethod
+    def from_study(
+        study: Study, *, verification: Any, verification_diseased: Any = None, name: str | None = None
+    ) -> "Scenario":
+        """A population of a fully verified study's own patients, whose estimates are then the true values.
+
+        Each sample draws patients with replacement, and hides the gold standard as `hide_verification` does.
+        """
+        return _Resampled(*with_chances(study, verification, verification_diseased), name)
+
     @property
     def name(self) -> str | None:
         return self._given.get("name")
@@ -107,7 +121,8 @@ class Scenario:
 
     def draw(self, n: int, *, rng: Seed = 0) -> Study:
         """A random study of n patients. Strata are the levels 1, 2, ... of a covariate named ``stratum``."""
-        return self._study(self._counts(whole_number("n", n, 1, MAX_PATIENTS), 1, stream(entropy(rng)))[0])
+        generator = stream(entropy(rng))
+        return self._study(self._counts(whole_number("n", n, 1, MAX_PATIENTS), 1, generator)[0], generator)
 
     def _true_values(self, question: Question) -> Array:
         with np.errstate(all="ignore"):
@@ -117,12 +132,16 @@ class Scenario:
         probabilities = self.probabilities
         return rng.multinomial(n, probabilities.ravel(), replicates).reshape(replicates, *probabilities.shape)
 
-    def _study(self, counts: Array) -> Study:
+    def _is_stratified(self, method: Method) -> bool:
+        """Whether the counts by stratum hold all that a saturated method would use."""
+        return True
+
+    def _study(self, counts: Array, rng: np.random.Generator) -> Study:
         diseased, healthy, unverified = np.moveaxis(counts, -1, 0)
         return Study.from_counts(diseased=diseased, healthy=healthy, unverified=unverified, tests=self.tests)
 
     def _require_missing_at_random(self) -> None:
-        if (self._chance[..., 0] != self._chance[..., 1]).any():
+        if (abs(self._chance[..., 0] - self._chance[..., 1]) * (self._joint > 0).all(axis=-1) > 1e-12).any():
             raise DataError(
                 "This scenario's verification depends on the disease, so the estimate is biased at any size. "
                 "Leave out verification_diseased, or study it with pv.simulate."
@@ -130,3 +149,35 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{key}={np.asarray(value).tolist()!r}' for key, value in self._given.items())})"
+
+
+class _Resampled(Scenario):
+    def __init__(self, patients: Patients, chance: Array, name: str | None) -> None:
+        self._patients, self._tests, self._given = patients, patients.tests, {"name": name}
+        stratum = 0 if patients.continuous else patients.strata[0].astype(np.intp)
+        self._cell, self._row_chance = stratum * patients.patterns + patients.pattern, chance
+        shape = (int(np.max(stratum)) + 1, patients.patterns, 2)
+        everyone, verified = (
+            np.bincount(2 * self._cell + patients.status, x, math.prod(shape)).reshape(shape) for x in (None, chance)
+        )
+        self._joint, self._chance = everyone / everyone.sum(), verified / np.maximum(everyone, 1)
+
+    def _is_stratified(self, method: Method) -> bool:
+        return not self._patients.continuous or method._name == "naive"
+
+    def _study(self, counts: Array, rng: np.random.Generator) -> Study:
+        """Given how many are in each cell and status, draw which patients they are."""
+        rows, hidden = [], []
+        for (cell, status), number in np.ndenumerate(counts.reshape(-1, 3)):
+            if number:
+                weight = (self._cell == cell) * (
+                    1 - self._row_chance
+                    if status == UNVERIFIED
+                    else self._row_chance * (self._patients.status == status)
+                )
+                rows.append(rng.choice(len(weight), number, p=weight / weight.sum()))
+                hidden.append(np.full(number, status == UNVERIFIED))
+        return blanked(self._patients.take(np.concatenate(rows)), np.concatenate(hidden))
+
+    def __repr__(self) -> str:
+        return f"Scenario.from_study(<{self._patients.total():,} patients>)"

@@ -1,0 +1,63 @@
+"""``partialver simulate``."""
+
+import argparse
+import inspect
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+from partialver.arguments import choice, several
+from partialver.cli import options
+from partialver.errors import DataError
+from partialver.estimators.registry import METHODS
+from partialver.simulation.scenario import Scenario
+from partialver.simulation.simulate import simulate
+
+_NOT_IN_FILES = ("scenarios", "imputations", "progress", "n_jobs", "checkpoint")
+
+
+def register(commands: Any) -> None:
+    text = "run a simulation study that a TOML file describes"
+    parser = commands.add_parser(
+        "simulate", help=text, description=f"{text}: the arguments of simulate, then a [[scenario]] table for each."
+    )
+    parser.add_argument("file", metavar="FILE", help="the TOML file")
+    parser.add_argument("--jobs", type=int, default=1, help="the number of workers (default: 1)")
+    parser.add_argument("--checkpoint", metavar="FILE", help="record progress there, and resume from it")
+    options.add_format(parser)
+    parser.set_defaults(run=_simulate)
+
+
+def _simulate(arguments: argparse.Namespace) -> None:
+    try:
+        with open(arguments.file, "rb") as file:
+            design = tomllib.loads(file.read().decode("utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise DataError(f"Cannot read {arguments.file} as TOML: {error}") from error
+    tables = several(design.pop("scenario", None))
+    if not tables:
+        raise DataError(f"{arguments.file} needs at least one [[scenario]] table.")
+    scenarios = [Scenario(**_checked(table, Scenario, "[[scenario]]")) for table in tables]
+    design["methods"] = [_method(entry) for entry in several(design.get("methods", "ml"))]
+    design = _checked(design, simulate, "the top of the file")
+    options.show(arguments, simulate(scenarios, **design, n_jobs=arguments.jobs, checkpoint=arguments.checkpoint))
+
+
+def _method(entry: Any) -> Any:
+    """A name, or a table such as { name = "mi", m = 20 }."""
+    if not isinstance(entry, dict):
+        return entry
+    kind = METHODS[choice("A method's name", entry.pop("name", None), METHODS)]
+    return kind(**_checked(entry, kind, f"method {kind._name!r}"))
+
+
+def _checked(table: Any, function: Callable[..., Any], where: str) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise DataError(f"{where} must be a table; got {table!r}.")
+    parameters = {k: v for k, v in inspect.signature(function).parameters.items() if k not in _NOT_IN_FILES}
+    for name in table:
+        choice(f"Each key of {where}", name, parameters)
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in table:
+            raise DataError(f"{name} is needed in {where}.")
+    return table

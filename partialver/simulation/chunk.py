@@ -1,0 +1,197 @@
+"""Draw and analyse one chunk of replicates, through the very code that analyses a user's study."""
+
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from partialver.analysis.evaluation import estimate_rows, evaluate
+from partialver.analysis.interval_choice import Settings
+from partialver.analysis.paired_statistics import STATUSES, paired_test
+from partialver.analysis.question import Question
+from partialver.analysis.sparseness import few_discordant, thin_cells
+from partialver.arguments import Array, stream
+from partialver.data.study import Study, patients_of
+from partialver.errors import DataError, PartialVerWarning
+from partialver.estimators.base import Fit, Method
+from partialver.estimators.cells import expected_table, with_placeholders
+from partialver.measures import kappa_terms, margins
+from partialver.paired.proportions import GLOBAL, TESTS
+from partialver.simulation.contenders import Contender, own_rows
+from partialver.simulation.performance import QUANTITIES, Replicates, tally
+from partialver.simulation.scenario import Scenario
+
+_BATCH = 240_000  # Counts in one batch: few enough to stay in the processor's cache.
+_MOST_REDRAWS = 10_000
+
+
+class Line(NamedTuple):
+    """What one row of the result is about."""
+
+    method: str
+    test: str
+    measure: str
+    c: float
+    interval: str | None
+    paired_test: str | None
+    truth: float
+    null_is_true: bool
+
+
+class Tallied(NamedTuple):
+    sums: Array  # (lines, quantities, 3)
+    discarded: int
+    problems: list[str]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One scenario, and all that is asked of each of its samples."""
+
+    scenario: Scenario
+    question: Question
+    contenders: list[Contender]
+    settings: list[Settings]
+    paired: list[tuple[str, str]]  # each a hypothesis and a test of it
+    discard: Callable[[Array], Array] | None
+
+    def is_batched(self, method: Any) -> bool:
+        return isinstance(method, Method) and method._saturated and self.scenario._is_stratified(method)
+
+    def lines(self, contender: Contender) -> list[Line]:
+        tests, question = self.scenario.tests, self.question
+        truth = self.scenario._true_values(question).tolist()
+        library = isinstance(contender.method, Method)
+        lines = [
+            Line(
+                contender.label,
+                ", ".join(str(tests[i]) for i in row.tests),
+                row.measure,
+                row.c,
+                interval,
+                None,
+                value,
+                abs(value - question.null) < 1e-9,
+            )
+            for interval in ([settings.interval for settings in self.settings] if library else ["own"])
+            for row, value in zip(question.rows, truth, strict=True)
+        ]
+        for hypothesis, test in self.paired if library else []:
+            gaps = self.scenario._true_values(Question.ask(2, ["sensitivity", "specificity"], contrast="difference"))
+            equal = bool((abs(gaps[STATUSES.get(hypothesis, [0, 1])]) < 1e-9).all())
+            lines.append(Line(contender.label, ", ".join(tests), hypothesis, np.nan, None, test, np.nan, equal))
+        return lines
+
+
+def paired_cases(names: list[str]) -> list[tuple[str, str]]:
+    """ "either" rejects when one of the two individual tests does after Bonferroni's, or Holm's, adjustment."""
+    individual = [(h, name) for name in names if name in TESTS for h in ("sensitivity", "specificity", "either")]
+    return individual + [("both", name) for name in names if name in GLOBAL]
+
+
+def is_awkward(counts: Array) -> Array:
+    """The samples that the papers discard: an empty cell among the verified, or a test no better than chance."""
+    better = kappa_terms(margins(expected_table(with_placeholders(counts))))[0] > 1e-9
+    return (counts[..., :2].sum(axis=-3) == 0).any(axis=(-2, -1)) | ~better.all(axis=-1)
+
+
+def run_chunk(trial: Trial, n: int, size: int, seed: int, key: tuple[int, ...]) -> Tallied:
+    counts, discarded = _draw(trial, n, size, stream(seed, *key))
+    sums, problems = [], dict[str, None]()
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", PartialVerWarning)
+        for contender in trial.contenders:
+            rng = stream(seed, *key, zlib.crc32(contender.label.encode()))
+            lines = trial.lines(contender)
+            truth, total = np.array([line.truth for line in lines]), np.zeros((len(lines), len(QUANTITIES), 3))
+            # Every method sees the same patients.
+            studies = (trial.scenario._study(x, stream(seed, *key, 0, i)) for i, x in enumerate(counts))
+            for found in _analyses(trial, contender, counts, studies, rng):
+                if isinstance(found, str):
+                    problems[f"{contender.label}: {found}"] = None
+                else:
+                    total += tally(found[0], truth, trial.settings[0].level, found[1])
+            sums.append(total)
+    return Tallied(np.concatenate(sums), discarded, list(problems))
+
+
+def _draw(trial: Trial, n: int, size: int, rng: np.random.Generator) -> tuple[Array, int]:
+    if trial.discard is None:
+        return trial.scenario._counts(n, size, rng), 0
+    kept, wanted, discarded = [], size, 0
+    while wanted:
+        counts = trial.scenario._counts(n, max(size, 500), rng)
+        awkward = np.asarray(trial.discard(counts))
+        if awkward.shape != counts.shape[:1] or awkward.dtype != bool:
+            raise DataError("discard must give one True or False for each sample (samples, strata, patterns, 3).")
+        good = np.flatnonzero(~awkward)[:wanted]
+        wanted -= len(good)
+        discarded += int(awkward[: None if wanted else good[-1]].sum())
+        kept.append(counts[good])
+        if discarded > _MOST_REDRAWS * (size - wanted + 20):
+            raise DataError(f"At n = {n}, discard rejects nearly every sample of {trial.scenario!r}.")
+    return np.concatenate(kept), discarded
+
+
+def _analyses(
+    trial: Trial, contender: Contender, counts: Array, studies: Iterator[Study], rng: np.random.Generator
+) -> Iterator[tuple[Replicates, Array] | str]:
+    """Batches of results, each with a mask of those that are usable; or a message, for a failure or a warning."""
+    method = contender.method
+    if isinstance(method, Method) and trial.is_batched(method):
+        step = max(1, _BATCH // (method._tables * counts[0].size * len(trial.question.measures)))
+        for start in range(0, len(counts), step):
+            fit = method._fit_counts(counts[start : start + step], rng)
+            yield from (note.text for note in fit.notes if note.serious)
+            yield _answers(trial, method, fit, counts[start : start + step], rng)
+        return
+    for sample, study in zip(counts, studies, strict=True):
+        try:
+            returned = method._fit(patients_of(study), rng) if isinstance(method, Method) else method(study)
+        except (ValueError, ArithmeticError) as error:
+            yield str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
+            continue
+        if isinstance(method, Method):
+            yield _answers(trial, method, returned, sample, rng)
+        else:
+            found = Replicates(*own_rows(returned, trial.question, study.tests, trial.settings[0].level)[:, None])
+            yield found, ~np.isnan(found.estimate)
+
+
+def _answers(
+    trial: Trial, method: Method, fit: Fit, counts: Array, rng: np.random.Generator
+) -> tuple[Replicates, Array]:
+    rows = estimate_rows(trial.question, fit)
+    fragile = few_discordant(trial.question, counts)
+    if fit.counts is not None:
+        fragile |= np.expand_dims(thin_cells(trial.question, fit.counts).any(axis=(-2, -1)), -1)
+    parts, usable = [], []
+    for settings in trial.settings:
+        _, estimates, found, planned = evaluate(trial.question, method, fit, rows, settings, rng)
+        warned = fragile & any(planned.defaults)
+        parts.append(np.stack([estimates.estimate, estimates.se, found.low, found.high, found.p_value, warned]))
+        usable.append(~np.isnan(found.low) & ~np.isnan(found.high))
+    if trial.paired:
+        p = _paired(trial, method, fit)
+        nothing = np.full(p.shape, np.nan)
+        parts.append(np.stack([nothing, nothing, nothing, nothing, p, nothing]))
+        usable.append(~np.isnan(p))
+    columns = np.concatenate(parts, axis=-1)
+    columns = columns.reshape(len(columns), -1, columns.shape[-1])
+    return Replicates(*columns), np.concatenate(usable, axis=-1).reshape(columns.shape[1:])
+
+
+def _paired(trial: Trial, method: Method, fit: Fit) -> Array:
+    if fit.completed is None:
+        raise DataError(f"The paired tests need complete tables, which {method._describe()} does not give. Use 'mi'.")
+    tables = fit.completed if trial.scenario.probabilities[..., 2].any() else fit.completed[..., :1, :, :]
+    p: dict[tuple[str, str], Array] = {}
+    for hypothesis, test in trial.paired:
+        if hypothesis == "either":
+            p[hypothesis, test] = 2 * np.minimum(p["sensitivity", test], p["specificity", test])
+        else:
+            p[hypothesis, test] = paired_test(tables, hypothesis, test).p_value
+    return np.where(fit.unknown.any(axis=-1, keepdims=True), np.nan, np.stack(list(p.values()), axis=-1))

@@ -1,0 +1,78 @@
+"""Hide the gold standard in a fully verified study, whose right answer is known."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from partialver.arguments import Array, Seed, entropy, stream
+from partialver.data.coding import MISSING, POSITIVE
+from partialver.data.patients import Patients
+from partialver.data.study import Study, patients_of, study_of
+from partialver.errors import DataError, plural
+from partialver.imputation.for_study import imputable
+
+
+def hide_verification(study: Study, verification: Any, *, verification_diseased: Any = None, rng: Seed = 0) -> Study:
+    """The same patients, with the gold standard blanked at random. To repeat that, see `Scenario.from_study`.
+
+    Parameters
+    ----------
+    study : Study
+        With every patient verified.
+    verification : float, array of shape (patterns,) or (strata, patterns), or function
+        The probability of staying verified. A function takes the patients' DataFrame and gives one for each row.
+    verification_diseased : the same, optional
+        Another probability for the diseased, which makes verification not at random.
+    rng : int, Generator or None
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> hidden = pv.hide_verification(pv.datasets.load("malaria"), [1, 1, 1, 0])
+    >>> hidden.table()["unverified"].tolist()
+    [0, 0, 0, 189]
+    """
+    patients, chance = with_chances(study, verification, verification_diseased)
+    return blanked(patients, stream(entropy(rng)).random(len(chance)) >= chance)
+
+
+def blanked(patients: Patients, unverified: Array) -> Study:
+    source = patients.source.copy()
+    source[patients.disease] = source[patients.disease].mask(unverified)
+    return study_of(replace(patients, gold=np.where(unverified, np.int8(MISSING), patients.gold), source=source))
+
+
+def with_chances(study: Study, verification: Any, verification_diseased: Any) -> tuple[Patients, Array]:
+    """One row for each analysed patient, and each one's chance of being verified."""
+    patients = imputable(patients_of(study).analysed)
+    unverified = patients.total(patients.gold == MISSING)
+    if unverified:
+        raise DataError(f"The right answer is not known: the study has {plural(unverified, 'unverified patient')}.")
+    if patients.case_control:
+        raise DataError("A case-control sample is chosen by disease status, so its verification cannot be hidden.")
+    chance = _chances(patients, "verification", verification)
+    if verification_diseased is None:
+        return patients, chance
+    diseased = _chances(patients, "verification_diseased", verification_diseased)
+    return patients, np.where(patients.gold == POSITIVE, diseased, chance)
+
+
+def _chances(patients: Patients, name: str, rule: Any) -> Array:
+    given = rule(patients.source.copy()) if callable(rule) else rule
+    try:
+        values = np.asarray(given, dtype=float)
+        if callable(rule):
+            values = np.broadcast_to(values, patients.gold.shape)
+        elif values.ndim == 2:
+            values = np.broadcast_to(values, patients.counts.shape[:2])[patients.strata[0], patients.pattern]
+        else:
+            values = np.broadcast_to(values, patients.patterns)[patients.pattern]
+        if ((values >= 0) & (values <= 1)).all():
+            return values
+    except (TypeError, ValueError):
+        pass
+    raise DataError(
+        f"{name} must be probabilities from 0 to 1: one, one for each of the {patients.patterns} patterns (in a row "
+        "for each stratum, if they differ), or a function that gives one for each row of the data."
+    )

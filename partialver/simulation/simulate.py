@@ -1,0 +1,213 @@
+"""`simulate`: how each method and interval performs over many samples."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.analysis.interval_choice import Settings
+from partialver.analysis.question import Question
+from partialver.arguments import MAX_PATIENTS, Array, Seed, choice, entropy, several, whole_number
+from partialver.errors import DataError, Note, announce, listing
+from partialver.paired.proportions import GLOBAL, TESTS
+from partialver.parallel import run_tasks
+from partialver.result import Result
+from partialver.simulation.checkpoint import Checkpoint
+from partialver.simulation.chunk import Line, Tallied, Trial, is_awkward, paired_cases, run_chunk
+from partialver.simulation.contenders import contenders
+from partialver.simulation.performance import performance
+from partialver.simulation.scenario import Scenario
+
+MAX_REPLICATES = 10**9
+# Replicates in a chunk. They fix the random streams, and so which chunks of a checkpoint can be used again.
+_BATCHED, _ONE_BY_ONE, _MOST_CELLS = 2000, 50, 500_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulationResult(Result):
+    """The result of `simulate`.
+
+    The frame has ``scenario, n, method, test, measure, c, contrast, interval, paired_test, truth``; then ``bias,
+    empirical_se, model_se, coverage, length, type_i_error, power, warned, silent_miss``, each followed by its Monte
+    Carlo error (``bias_mcse`` and so on); then the counts ``replicates, failed, infinite, discarded``.
+
+    ``warned`` is the share of replicates in which `compare` would warn that its interval may be too narrow, and
+    ``silent_miss`` the share that miss the truth without that warning.
+
+    A ``failed`` replicate gave no interval or no test, and is left out of every figure in its row. An ``infinite``
+    estimate or interval counts toward coverage, but not toward the means that it would make infinite.
+    """
+
+    _level: float
+
+
+def simulate(
+    scenarios: Scenario | Sequence[Scenario] | Mapping[Any, Scenario],
+    *,
+    n: int | Sequence[int],
+    replicates: int = 1000,
+    methods: Any = "ml",
+    measures: str | Sequence[str] = ("sensitivity", "specificity"),
+    intervals: str | Sequence[str] = "auto",
+    c: float | Sequence[float] = 0.5,
+    contrast: str | None = None,
+    paired: str | Sequence[str] | None = None,
+    level: float = 0.95,
+    draws: int = 2000,
+    discard: bool | Callable[[Array], Array] = False,
+    rng: Seed = 0,
+    n_jobs: int = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> SimulationResult:
+    """Measure bias, coverage and power over many samples. Every method sees the same samples.
+
+    Parameters
+    ----------
+    scenarios : Scenario, list, or mapping from label to Scenario
+    n : int or list of int
+        The patients in each sample.
+    replicates : int
+    methods : one, a list, or a mapping from label to method
+        Names or objects, as in `accuracy`, or functions. A function takes a `Study` and returns a result, a frame
+        like a result's, or a mapping from measure to ``estimate``, ``(estimate, se)`` or ``(estimate, se, low, high)``.
+    measures, intervals, c : one or a list
+    contrast : {"difference", "ratio"}, optional
+        Study the comparisons of the tests, with type I error or power, and not each test alone.
+    paired : str or list of str, optional
+        Methods of `paired_tests` to study too. The measure ``either`` is both individual tests, with Holm's adjustment.
+    level : float
+        The confidence level. Tests reject at 1 - level.
+    draws : int
+        For each sample's Jeffreys, bootstrap or Bayes interval.
+    discard : bool or function
+        Whether to redraw, as the papers do, a sample with an empty cell among the verified or a test no better than
+        chance. That flatters the intervals. A function marks the samples to redraw, from counts of shape
+        ``(samples, strata, patterns, 3)``.
+    rng : int, Generator or None
+    n_jobs : int
+        The number of joblib workers, which does not change the result; -1 for all.
+    checkpoint : path, optional
+        A file that records progress. The same call then resumes where it stopped.
+    progress : bool
+        Whether a run of over two seconds shows a progress bar on standard error.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> scenario = pv.Scenario(sensitivity=0.3, specificity=0.9, prevalence=0.3, verification=[0.95, 0.1])
+    >>> result = pv.simulate(scenario, n=2000, methods=["naive", "ml"], measures="sensitivity", intervals="logit")
+    >>> result.to_frame()[["method", "bias"]].round(1)
+      method  bias
+    0  naive   0.5
+    1     ml   0.0
+    """
+    labelled = _labelled(scenarios)
+    sizes = list(dict.fromkeys(whole_number("n", size, 1, MAX_PATIENTS) for size in several(n) or [None]))
+    replicates = whole_number("replicates", replicates, 2, MAX_REPLICATES)
+    cases = paired_cases([choice("paired", name, TESTS | GLOBAL) for name in dict.fromkeys(several(paired))])
+    if not (isinstance(discard, bool) or callable(discard)):
+        raise DataError(f"discard must be True, False or a function; got {discard!r}.")
+    trials = []
+    for scenario in labelled.values():
+        tests = len(scenario.tests)
+        if cases and tests != 2:
+            raise DataError(f"paired= needs scenarios of two tests, and one has {tests}.")
+        settings = [Settings.check(tests, name, level, draws) for name in dict.fromkeys(several(intervals) or [None])]
+        rule = discard if callable(discard) else is_awkward if discard else None
+        trials.append(
+            Trial(scenario, Question.ask(tests, measures, c, contrast), contenders(methods), settings, cases, rule)
+        )
+    seed = entropy(rng)
+    saved = Checkpoint(checkpoint, _design(trials, None if rng is None else seed) if checkpoint else {}, seed)
+    totals = _run(trials, sizes, replicates, saved, n_jobs, progress)
+
+    frames = []
+    for (position, size), total in totals.items():
+        trial = trials[position]
+        frame = pd.DataFrame([line for x in trial.contenders for line in trial.lines(x)], columns=Line._fields)
+        columns = performance(total.sums, replicates, frame.pop("null_is_true").to_numpy())
+        frame.insert(0, "n", size)
+        frame.insert(0, "scenario", [list(labelled)[position]] * len(frame))
+        frame.insert(6, "contrast", contrast)
+        frames.append(pd.concat([frame, pd.DataFrame(columns | {"discarded": total.discarded})], axis=1))
+    frame = pd.concat(frames, ignore_index=True)
+    problems = list(dict.fromkeys(text for total in totals.values() for text in total.problems))
+    return SimulationResult(frame, announce(saved.notes + _notes(frame, problems)), level)
+
+
+def _labelled(scenarios: Any) -> dict[Any, Scenario]:
+    given = list(scenarios.values()) if isinstance(scenarios, Mapping) else several(scenarios)
+    if not given or not all(isinstance(x, Scenario) for x in given):
+        raise DataError("scenarios must be one or more pv.Scenario. For your own data, see pv.Scenario.from_study.")
+    labels = list(scenarios) if isinstance(scenarios, Mapping) else [x.name or i for i, x in enumerate(given, 1)]
+    if len(set(labels)) < len(labels):
+        raise DataError(f"The scenarios need different names; got {listing(map(repr, labels))}.")
+    return dict(zip(labels, given, strict=True))
+
+
+def _design(trials: list[Trial], seed: int | None) -> dict[str, Any]:
+    """All that a chunk's sums depend on. Names are a checkpoint's keys, so they stay as they are."""
+    first = trials[0]
+    cells = [np.r_[x.scenario.probabilities.ravel(), x.scenario._joint.ravel()].round(12) + 0.0 for x in trials]
+    return {
+        "scenarios": [hashlib.sha256(x.astype("<f8").tobytes()).hexdigest() for x in cells],
+        "methods": [[x.label, x.definition] for x in first.contenders],
+        "measures": [[name, None if np.isnan(c) else c] for name, c in first.question.measures],
+        "contrast": first.question.contrast,
+        "intervals": [[x.interval, x.level, x.draws] for x in first.settings],
+        "paired": first.paired,
+        "discard": first.discard and (first.discard is is_awkward or contenders(first.discard)[0].definition),
+        "rng": seed,
+    }
+
+
+def _run(
+    trials: list[Trial], sizes: list[int], replicates: int, saved: Checkpoint, n_jobs: int, progress: bool
+) -> dict[tuple[int, int], Tallied]:
+    """The sums for each scenario and size. Chunks are added in one order, however and whenever they were run."""
+
+    def keys() -> Iterator[tuple[int, int, int, int]]:
+        for position, trial in enumerate(trials):
+            batched = all(trial.is_batched(x.method) for x in trial.contenders)
+            step = min(_BATCHED if batched else _ONE_BY_ONE, max(1, _MOST_CELLS // trial.scenario._joint.size))
+            for size in sizes:
+                yield from ((position, size, i, min(step, replicates - i)) for i in range(0, replicates, step))
+
+    tasks = ((trials[key[0]], key[1], key[3], saved.seed, key[:3]) for key in keys() if key not in saved.done)
+    total = sum(key not in saved.done for key in keys())
+    fresh = run_tasks(run_chunk, tasks, total, n_jobs=n_jobs, progress=progress, unit="chunks")
+    totals: dict[tuple[int, int], Tallied] = {}
+    for key in keys():
+        chunk = saved.done.get(key)
+        if chunk is None:
+            chunk = next(fresh)
+            saved.add(key, chunk)
+        if before := totals.get(key[:2]):
+            problems = list(dict.fromkeys(before.problems + chunk.problems))[:3]
+            chunk = Tallied(before.sums + chunk.sums, before.discarded + chunk.discarded, problems)
+        totals[key[:2]] = chunk
+    next(fresh, None)
+    return totals
+
+
+def _notes(frame: pd.DataFrame, problems: list[str]) -> list[Note]:
+    notes = []
+    failed = (frame["failed"] / frame["replicates"]).max()
+    if failed:
+        text = (
+            f"Up to {failed:.1%} of a row's replicates failed: they gave no interval or test, as when a cell has "
+            "nobody verified. They are counted in 'failed' and left out of that row's figures."
+        )
+        notes.append(Note(text, failed == 1))
+    notes += [Note(f"In some replicates, {text}") for text in problems[:3]]
+    if frame["infinite"].any():
+        notes.append(Note("Infinite estimates and intervals count toward coverage, but not toward bias or length."))
+    if frame["discarded"].any():
+        share = (frame["discarded"] / (frame["discarded"] + frame["replicates"])).max()
+        notes.append(Note(f"Up to {share:.1%} of the samples were discarded, which a real study cannot be."))
+    return notes
