@@ -5,7 +5,9 @@ The names exported here are the public interface. The modules beneath are intern
 
 from partialver._version import __version__
 from partialver.analysis.accuracy import accuracy
+from partialver.analysis.bounds import bounds
 from partialver.analysis.comparison import compare
+from partialver.analysis.mnar import mnar_analysis
 from partialver.analysis.paired import paired_tests
 from partialver.analysis.pooling import pool, pool_chi_square
 from partialver.analysis.sample_size import sample_size
@@ -15,6 +17,7 @@ from partialver.errors import DataError, PartialVerWarning
 from partialver.estimators.em import EM
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
+from partialver.estimators.selection import SelectionModel
 from partialver.estimators.weighting import IPW, DoublyRobust
 from partialver.imputation.imputations import Imputations, impute
 from partialver.simulation.hiding import hide_verification
@@ -31,13 +34,16 @@ __all__ = [
     "Imputations",
     "PartialVerWarning",
     "Scenario",
+    "SelectionModel",
     "Study",
     "__version__",
     "accuracy",
+    "bounds",
     "compare",
     "datasets",
     "hide_verification",
     "impute",
+    "mnar_analysis",
     "paired_tests",
     "pool",
     "pool_chi_square",

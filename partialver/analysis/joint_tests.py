@@ -16,9 +16,11 @@ from partialver.measures import MEASURES
 
 def equal_accuracy(question: Question, fit: Fit, groups: Sequence[Sequence[int]]) -> list[Test]:
     """For each group of tests: are their sensitivities equal, and their specificities too?"""
-    question = replace(question, measures=(("sensitivity", np.nan), ("specificity", np.nan)), contrast=None)
+    question = replace(question, measures=(("sensitivity", np.nan), ("false_positive_rate", np.nan)), contrast=None)
     with np.errstate(all="ignore"):
-        moments = _identified(question, per_test_moments(question, fit), fit)
+        moments = per_test_moments(question, fit)
+        # A screen-positive design identifies only the ratios.
+        moments = moments.apply(np.log) if fit.screen_positive else _identified(question, moments, fit)
         chosen = (moments.take(np.array([2 * test + i for test in group for i in (0, 1)])) for group in groups)
         return [wald(group.apply(lambda x: x[..., 2:] - x[..., :-2])) for group in chosen]
 

@@ -34,8 +34,8 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
     ]
 
 
-def study_notes(analysis: Analysis, fit: Fit) -> list[Note]:
-    left_out = analysis.patients.exclusion_notes(gaps=not fit.keeps_gaps)
+def study_notes(analysis: Analysis, fit: Fit | None = None) -> list[Note]:
+    left_out = analysis.patients.exclusion_notes(gaps=fit is None or not fit.keeps_gaps)
     return coding_notes(analysis.study) + [Note(note.text) for note in left_out]
 
 
@@ -74,6 +74,10 @@ def identification_notes(analysis: Analysis, outcome: Outcome) -> list[Note]:
         cause = "A case-control sample does not show the prevalence. Supply it with pv.Study(..., prevalence=...)."
     else:
         cause = unverified_cells(analysis.patients.analysed)
+        if outcome.fit.screen_positive and analysis.question.contrast != "ratio":
+            cause += (
+                " Ratios of sensitivities and of false positive rates are identified: compare, with contrast='ratio'."
+            )
     if unidentified.all():
         raise DataError(f"The data identify nothing that was asked for. {cause}")
     return [Note(f"Not identified, so NaN: {name_rows(analysis, unidentified)}. {cause}", True)]
@@ -90,9 +94,14 @@ def _undefined(analysis: Analysis, outcome: Outcome) -> list[Note]:
         names = name_rows(analysis, np.isinf(rows.estimate))
         notes.append(Note(f"Infinite (x/0), with no standard error: {names}, because a cell of the table is empty."))
     no_se = np.isfinite(rows.estimate) & np.isnan(rows.se)
-    if no_se.any():
+    if no_se.any() and not _has_no_covariance(outcome.fit):
         notes.append(Note(f"No standard error, because a cell of the table is empty: {name_rows(analysis, no_se)}."))
     return notes
+
+
+def _has_no_covariance(fit: Fit) -> bool:
+    """Whether the method gave up on standard errors, for a reason that its own notes give."""
+    return fit.covariance is not None and bool(np.isnan(fit.covariance).all())
 
 
 def _empty_margins(patients: Patients) -> str:
@@ -172,7 +181,7 @@ def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
             found.replaced & (found.used == JEFFREYS)
         ),
         Note("An empty cell puts the estimate on a boundary, where this method gives no interval", True): (
-            found.replaced & (found.used == NONE)
+            found.replaced & (found.used == NONE) & (not _has_no_covariance(outcome.fit))
         ),
         Note("An empty cell gives Wald's interval no width, which overstates the precision", True): (
             wald & (outcome.rows.se == 0)

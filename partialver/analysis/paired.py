@@ -134,9 +134,10 @@ def _completed(analysis: Analysis, fit: Fit) -> Array:
 def _notes(analysis: Analysis, tables: Array) -> list[Note]:
     notes = []
     if len(tables) > 1:
+        assumption = analysis.method._assumption or "verification is at random"
         notes.append(
             Note(
-                f"Pooled over {len(tables):,} imputations, assuming missing at random: Wald's tests by D1, the other "
+                f"Pooled over {len(tables):,} imputations, assuming that {assumption}: Wald's tests by D1, the other "
                 "statistics by D2, which is rough and not recommended. The exact tests (exact, mid_p, "
                 "unconditional_exact) have no valid pooled form, so they are NaN."
             )

@@ -40,7 +40,7 @@ def sampled_limits(
     step = max(1, _BLOCK // (draws * fit.table.shape[-2]))
     centre = estimate if name == "bootstrap" else None
     if centre is not None and fit.counts is not None:  # The resampled statistic, free of imputation's own noise.
-        centre = question.values(expected_table(with_placeholders(fit.counts))).reshape(estimate.shape)
+        centre = question.values(expected_table(with_placeholders(fit.counts), fit.odds)).reshape(estimate.shape)
     found = []
     for index in np.split(analyses, range(step, len(analyses), step)):
         values = np.moveaxis(question.values(_tables(name, question, fit, index, draws, settings, rng)), -2, -1)

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from partialver._version import __version__
-from partialver.cli import analyze, impute, paired, simulate
+from partialver.cli import analyze, impute, not_at_random, paired, simulate
 from partialver.errors import DataError, PartialVerWarning
 
 
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"partialver {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (analyze, paired, impute, simulate):
+    for module in (analyze, paired, not_at_random, impute, simulate):
         module.register(commands)
     arguments = parser.parse_args(argv)
     arguments.warned = set()

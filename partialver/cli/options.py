@@ -13,6 +13,7 @@ from partialver.data.study import Study
 from partialver.errors import DataError
 from partialver.estimators.base import Method
 from partialver.estimators.registry import METHODS
+from partialver.measures import MEASURES
 from partialver.report.export import to_csv, to_json
 from partialver.report.text import summarise
 from partialver.result import Result
@@ -94,20 +95,25 @@ def _values(given: list[str], columns: list[str], binary: list[str]) -> Any:
     return named | {column: named.get(column, []) + bare for column in binary}
 
 
-def add_method(parser: argparse.ArgumentParser, default: str | None = "ml") -> None:
+def add_method(parser: argparse.ArgumentParser, default: str = "ml", *, tilt: bool = True) -> None:
     group = parser.add_argument_group("method")
     group.add_argument("--method", choices=METHODS, default=default, help="how to correct (default: %(default)s)")
     group.add_argument("--m", type=int, help="the number of imputations, for mi")
     group.add_argument("--model", metavar="FORMULA", help="a model for the disease, such as 'scan + age'")
-    group.add_argument("--verification", metavar="FORMULA", help="a model for being verified, for ipw and dr")
+    group.add_argument(
+        "--verification", metavar="FORMULA", help="a model for being verified, for ipw, dr and selection"
+    )
     group.add_argument("--probabilities", metavar="COL", help="known sampling probabilities, for ipw")
+    if tilt:
+        text = "the odds of disease among the unverified over the verified: one, or one for each pattern"
+        group.add_argument("--odds-ratio", type=float, nargs="+", metavar="OR", help=text)
     group.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
 
 
 def method_from(arguments: argparse.Namespace) -> Method:
     kind = METHODS[arguments.method]
-    names = ("m", "model", "verification", "probabilities")
-    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    names = ("m", "model", "verification", "probabilities", "odds_ratio")
+    options = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
     for name in options:
         if not hasattr(kind, name):
             takers = " or ".join(other for other, candidate in METHODS.items() if hasattr(candidate, name))
@@ -115,18 +121,28 @@ def method_from(arguments: argparse.Namespace) -> Method:
     return kind(**options)
 
 
-def add_estimates(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("estimates")
+def add_measures(group: Any) -> None:
+    text = ", ".join(MEASURES)
+    group.add_argument("--measure", choices=MEASURES, action="extend", nargs="+", metavar="NAME", help=text)
     group.add_argument("--c", type=float, action="extend", nargs="+", help="kappa's weighting index (default: 0.5)")
+
+
+def measure_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"c": arguments.c or 0.5} | ({"measures": arguments.measure} if arguments.measure else {})
+
+
+def add_estimates(parser: argparse.ArgumentParser, contrast: str | None = "difference") -> None:
+    group = parser.add_argument_group("estimates")
+    add_measures(group)
     group.add_argument("--interval", choices=REQUESTS, default="auto", metavar="NAME", help=", ".join(REQUESTS))
-    group.add_argument("--contrast", choices=("difference", "ratio"), default="difference", help="for comparisons")
+    group.add_argument("--contrast", choices=("difference", "ratio"), default=contrast, help="for comparisons")
     group.add_argument("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
 
 
 def estimate_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {
         "method": method_from(arguments),
-        "c": arguments.c or 0.5,
+        **measure_options(arguments),
         "interval": arguments.interval,
         "level": arguments.level,
         "rng": arguments.seed,

@@ -46,6 +46,10 @@ def _sample_size(arguments: argparse.Namespace) -> None:
         precision=arguments.precision,
         contrast=arguments.contrast,
         tests=arguments.use,
-        **options.estimate_options(arguments) | {"c": arguments.c},
+        c=arguments.c,
+        level=arguments.level,
+        interval=arguments.interval,
+        method=options.method_from(arguments),
+        rng=arguments.seed,
     )
     options.show(arguments, result)

@@ -195,22 +195,22 @@ class Patients:
 
     def example_formula(self, *, crossed: bool = False) -> str:
         """A formula in the tests, which may be `crossed`, and the covariates."""
-        tests = (" * " if crossed else " + ").join(map(_quoted, self.tests))
-        return " + ".join([tests, *map(_quoted, self.covariates)])
+        tests = (" * " if crossed else " + ").join(map(quoted, self.tests))
+        return " + ".join([tests, *map(quoted, self.covariates)])
 
-    def require_strata(self, call: str = "pv.ML(model={formula})") -> Array:
+    def require_strata(self, call: str = "method=pv.ML(model={formula})") -> Array:
         """The counts, or a message that shows `call` if a covariate is continuous."""
         if self.continuous:
             name, example = self.continuous[0], call.format(formula=repr(self.example_formula()))
             raise DataError(
                 f"{listing(map(repr, self.continuous))} looks continuous ({self.covariates[name].nunique():,} values), "
-                f"so it cannot define strata. Give a model, as in method={example}, "
+                f"so it cannot define strata. Give a model, as in {example}, "
                 "or cut it into a few groups. If its values are labels, make it a category with .astype('category')."
             )
         return self.counts
 
 
-def _quoted(name: str) -> str:
+def quoted(name: str) -> str:
     """A column name that a formula will not read as code."""
     if str(name).isidentifier() and not keyword.iskeyword(name):
         return name

@@ -13,6 +13,7 @@ from partialver.errors import Note
 from partialver.estimators.bootstrap import resample_patients
 from partialver.estimators.cells import expected_table, with_placeholders
 from partialver.estimators.posterior import posterior_tables
+from partialver.estimators.tilt import Odds, by_pattern, describe_odds
 
 # Given positions in the flattened batch, a number of draws and a generator: tables (positions, draws, patterns, 2).
 Sampler: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
@@ -29,6 +30,7 @@ class Fit:
     counts: Array | None = None  # (..., strata, patterns, 3), if each stratum was estimated on its own
     notes: tuple[Note, ...] = ()
     diagnostics: Any = None
+    odds: Array | float = 1.0  # of disease among the unverified, relative to the verified, by pattern
     keeps_gaps: bool = False  # whether patients who lack a test result or a covariate are included
 
     @classmethod
@@ -41,6 +43,11 @@ class Fit:
         if self.counts is None:
             return np.zeros(self.table.shape[:-1], dtype=bool)
         return np.asarray(nobody_verified(self.counts).any(axis=-2))
+
+    @property
+    def screen_positive(self) -> bool:
+        """Whether there are several tests, and only those negative on all of them are of unknown status."""
+        return self.unknown.shape[-1] > 2 and bool(self.unknown[..., -1].all() and not self.unknown[..., :-1].any())
 
 
 class Method:
@@ -64,6 +71,15 @@ class Method:
         """How many tables a fit by strata holds for each study."""
         return 1
 
+    @property
+    def _odds(self) -> Odds:
+        return 1.0
+
+    @property
+    def _assumption(self) -> str | None:
+        """What the method assumes in place of missing at random."""
+        return describe_odds(self._odds)
+
     def _describe(self) -> str:
         """The method in a phrase, for summaries and methods paragraphs."""
         raise NotImplementedError
@@ -73,13 +89,15 @@ class Method:
         raise NotImplementedError
 
     def _fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
-        return replace(self._estimate(with_placeholders(counts), rng), counts=counts, samplers=self._samplers(counts))
+        odds = by_pattern(self._odds, counts.shape[-2])
+        fit = self._estimate(with_placeholders(counts), rng)
+        return replace(fit, counts=counts, odds=odds, samplers=self._samplers(counts, odds))
 
-    def _samplers(self, counts: Array) -> dict[str, Sampler]:
+    def _samplers(self, counts: Array, odds: Array | float = 1.0) -> dict[str, Sampler]:
         """Every estimator by strata has the same posterior and, as m grows, nearly the same estimate to bootstrap."""
         return {
-            "jeffreys": sampler(with_placeholders(counts), posterior_tables),
-            "bootstrap": sampler(counts, resample_patients, estimate=expected_table),
+            "jeffreys": sampler(with_placeholders(counts), posterior_tables, odds=odds),
+            "bootstrap": sampler(counts, resample_patients, estimate=partial(expected_table, odds=odds)),
         }
 
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
@@ -88,9 +106,11 @@ class Method:
         if not self._saturated and patients.overall_counts[:, UNVERIFIED].any():
             return self._fit_model(patients, rng, by_stratum)
         if by_stratum:
-            return self._fit_counts(patients.require_strata(self._example)[:, None], rng)
+            return self._fit_counts(patients.require_strata(f"method={self._example}")[:, None], rng)
         # With everyone verified a model has nothing to do, and the covariates do not matter.
-        counts = patients.require_strata(self._example) if self._saturated else patients.overall_counts[None]
+        counts = (
+            patients.require_strata(f"method={self._example}") if self._saturated else patients.overall_counts[None]
+        )
         return self._fit_counts(counts, rng)
 
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:

@@ -6,6 +6,7 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.data.patients import UNVERIFIED, nobody_verified
+from partialver.estimators.tilt import tilted
 
 _BLOCK = 500_000
 
@@ -50,9 +51,9 @@ def with_placeholders(counts: Array) -> Array:
     return np.where(unknown[..., None], counts[..., UNVERIFIED, None] * [0.5, 0.5, 0], counts)
 
 
-def expected_table(counts: Array) -> Array:
+def expected_table(counts: Array, odds: Array | float = 1.0) -> Array:
     """Share out each cell's unverified as its verified are, and sum over strata: ``(..., patterns, 2)`` counts."""
-    risk, _ = cell_risk(counts)
+    risk = tilted(cell_risk(counts)[0], odds)
     return (counts[..., :2] + counts[..., 2:] * np.stack([risk, 1 - risk], axis=-1)).sum(axis=-3)
 
 

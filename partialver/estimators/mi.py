@@ -17,6 +17,7 @@ from partialver.estimators.chained import fill_tests_and_covariates, fit_each
 from partialver.estimators.naive import Naive
 from partialver.estimators.records import Records, check_model, describe_model
 from partialver.estimators.regression import imputation_fit
+from partialver.estimators.tilt import Odds, by_pattern, check_odds, tilted
 from partialver.imputation.for_study import from_finished
 from partialver.imputation.imputations import MAX_CYCLES
 from partialver.measures import kappa_terms, margins
@@ -40,6 +41,8 @@ class MI(Method):
         For chained equations. When only the disease is missing, further cycles would change nothing.
     model : str or classifier, optional
         As for `ML`. A classifier is refitted to a bootstrap sample for each imputation.
+    odds_ratio : float, or one for each pattern of results
+        As for `ML`.
     imputations : sequence of DataFrame, optional
         Finished imputations of the study's rows, from `impute` or elsewhere, to analyse as they are.
     redraw_negative : bool
@@ -50,6 +53,7 @@ class MI(Method):
     _: KW_ONLY
     cycles: int = 10
     model: Any = None
+    odds_ratio: float | Sequence[float] = 1.0
     imputations: Sequence[pd.DataFrame] | None = field(default=None, repr=False, compare=False)
     redraw_negative: bool = False
 
@@ -58,6 +62,7 @@ class MI(Method):
 
     def __post_init__(self) -> None:
         check_model("model", self.model)
+        object.__setattr__(self, "odds_ratio", self._odds)
         object.__setattr__(self, "cycles", whole_number("cycles", self.cycles, 1, MAX_CYCLES))
         if self.m is not None:
             object.__setattr__(self, "m", whole_number("m", self.m, 2, MAX_IMPUTATIONS))
@@ -70,7 +75,7 @@ class MI(Method):
                     "imputations must be two or more completed DataFrames. For mice's long format, use "
                     "pv.Imputations.from_long(frame)."
                 )
-            if self.m not in (None, len(frames)) or self.model is not None:
+            if self.m not in (None, len(frames)) or self.model is not None or self._assumption:
                 raise DataError("Finished imputations are analysed as they are, so they take no other option.")
 
     @property
@@ -81,17 +86,25 @@ class MI(Method):
     def _tables(self) -> int:
         return self.m or _M_STRATA
 
+    @property
+    def _odds(self) -> Odds:
+        return check_odds(self.odds_ratio)
+
     def _describe(self) -> str:
         supplied = "" if self.imputations is None else ", as supplied"
         return "multiple imputation" + supplied + describe_model("disease", self.model)
 
     def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
-        completed = _imputed(counts, self._tables, rng)
-        return _without_negative_kappas(completed, counts, rng) if self.redraw_negative else Fit.imputed(completed)
+        completed = _imputed(counts, self._tables, self._odds, rng)
+        return (
+            _without_negative_kappas(completed, counts, self._odds, rng)
+            if self.redraw_negative
+            else Fit.imputed(completed)
+        )
 
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
         m = self.m or (_M_FORMULA if isinstance(self.model, str) else _M_REFITTED)
-        return imputation_fit(Records.of(patients), self.model, m, rng, by_stratum)
+        return imputation_fit(Records.of(patients), self.model, self._odds, m, rng, by_stratum)
 
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         if self.imputations is not None:
@@ -111,10 +124,17 @@ class MI(Method):
             model = patients.example_formula(crossed=True)
             notes.append(Note(f"The disease is imputed by logistic regression on {model}. Set another with model=."))
 
+        if self._assumption:
+            notes.append(
+                Note("The odds ratio applies to the disease. Tests and covariates are imputed as if it were 1.")
+            )
+
         def impute_once(copy: Patients) -> Fit:
             if model is not None:
-                return imputation_fit(Records.of(copy), model, 1, rng, by_stratum)
-            return Fit.imputed(_imputed(with_placeholders(copy.counts[:, None] if by_stratum else copy.counts), 1, rng))
+                return imputation_fit(Records.of(copy), model, self._odds, 1, rng, by_stratum)
+            return Fit.imputed(
+                _imputed(with_placeholders(copy.counts[:, None] if by_stratum else copy.counts), 1, self._odds, rng)
+            )
 
         fit = fit_each(patients, copies, impute_once, by_stratum)
         counts = None if model is not None else patients.analysed.counts
@@ -122,30 +142,30 @@ class MI(Method):
         return replace(fit, counts=counts, notes=(*notes, *fit.notes))
 
 
-def _imputed(counts: Array, m: int, rng: np.random.Generator) -> Array:
+def _imputed(counts: Array, m: int, odds: Odds, rng: np.random.Generator) -> Array:
     """Impute from the saturated logistic model.
 
     That model has one coefficient for each cell. With the `prior`'s pseudo-observations its posterior is exactly
     the logit of a Beta variable, so no normal approximation is needed, and a cell with no diseased is no trouble.
     """
-    a = prior(counts)
+    a, ratios = prior(counts), by_pattern(odds, counts.shape[-2])
 
     def draw(cells: Array, pattern: Array, size: int) -> tuple[Array, Array]:
         diseased, healthy, unverified = np.moveaxis(cells, -1, 0)
         risk = rng.beta(diseased + a, healthy + a, (*cells.shape[:2], size))
-        imputed = rng.binomial(unverified.astype(np.int64), risk)
+        imputed = rng.binomial(unverified.astype(np.int64), tilted(risk, ratios[pattern, None]))
         return diseased + imputed, healthy + unverified - imputed
 
     return draw_tables(counts, m, draw)
 
 
-def _without_negative_kappas(completed: Array, counts: Array, rng: np.random.Generator) -> Fit:
+def _without_negative_kappas(completed: Array, counts: Array, odds: Odds, rng: np.random.Generator) -> Fit:
     each = np.broadcast_to(counts[..., None, :, :, :], (*completed.shape[:-2], *counts.shape[-3:]))
     for _ in range(_MOST_REDRAWS):
         negative = (kappa_terms(margins(completed))[0] < 0).any(axis=-1)
         if not negative.any():
             break
-        completed[negative] = _imputed(each[negative], 1, rng)[:, 0]
+        completed[negative] = _imputed(each[negative], 1, odds, rng)[:, 0]
     notes = [Note("Completed tables with a negative kappa were redrawn, as asked, which biases the result upward.")]
     if negative.any():
         notes.append(

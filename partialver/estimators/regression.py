@@ -20,23 +20,28 @@ from partialver.estimators.contributions import (
 )
 from partialver.estimators.probability import Fitted, by_formula, identified_design, outcomes, trained_on
 from partialver.estimators.records import Records
+from partialver.estimators.tilt import Odds, by_pattern, tilt_slope, tilted
 from partialver.inference.regression import Posterior, class_probabilities
 
 _REFITS = 200
 
 
-def predicted(model: Any, records: Records, rng: np.random.Generator) -> Contributions:
-    """The verified count as they are, and each unverified patient counts by the model's risk."""
+def predicted(model: Any, odds: Odds, records: Records, rng: np.random.Generator) -> Contributions:
     fitted = (
         by_formula(records, model, "disease") if isinstance(model, str) else Fitted(trained_on(records, model, rng))
     )
-    added = OBSERVED + (1 - VERIFIED) * both_columns(fitted.probability)
-    derivative = np.broadcast_to((1 - VERIFIED) * [1, -1], added.shape)
+    return by_risk(fitted, by_pattern(odds, records.patients.patterns)[records.pattern])
+
+
+def by_risk(fitted: Fitted, odds: Array | float = 1.0) -> Contributions:
+    """The verified count as they are, and each unverified patient counts by the model's risk."""
+    added = OBSERVED + (1 - VERIFIED) * both_columns(tilted(fitted.probability, odds))
+    derivative = (1 - VERIFIED) * [1, -1] * tilt_slope(fitted.probability, odds)[:, None, None]
     return Contributions(added, [(fitted, derivative)])
 
 
-def likelihood_fit(records: Records, model: Any, rng: np.random.Generator, by_stratum: bool) -> Fit:
-    rule = partial(predicted, model)
+def likelihood_fit(records: Records, model: Any, odds: Odds, rng: np.random.Generator, by_stratum: bool) -> Fit:
+    rule = partial(predicted, model, odds)
     fit = fit_by(rule, records, rng, by_stratum, bootstrap=isinstance(model, str))
     fit = replace(fit, notes=(*fit.notes, *_model_notes(records, model)))
     if isinstance(model, str):
@@ -54,7 +59,7 @@ def likelihood_fit(records: Records, model: Any, rng: np.random.Generator, by_st
     return replace(fit, covariance=covariance, notes=(*fit.notes, note))
 
 
-def imputation_fit(records: Records, model: Any, m: int, rng: np.random.Generator, by_stratum: bool) -> Fit:
+def imputation_fit(records: Records, model: Any, odds: Odds, m: int, rng: np.random.Generator, by_stratum: bool) -> Fit:
     """Only the disease is incomplete, so one fit serves all m imputations, and there are no cycles."""
     notes = _model_notes(records, model)
     if isinstance(model, str):
@@ -69,9 +74,9 @@ def imputation_fit(records: Records, model: Any, m: int, rng: np.random.Generato
         return trained_on(records.resampled(rng), model, rng)
 
     unverified = records.counts[:, 2].astype(np.int64)
-    tables = []
+    ratios, tables = by_pattern(odds, records.patients.patterns)[records.pattern], []
     for _ in range(m):
-        diseased = rng.binomial(unverified, risk())
+        diseased = rng.binomial(unverified, tilted(risk(), ratios))
         tables.append(tabulate(records, records.counts[:, :2] + np.c_[diseased, unverified - diseased], by_stratum))
     return Fit.imputed(np.stack(tables, axis=-3), notes)
 

@@ -1,12 +1,15 @@
 """What each kind of result says to a reader. Text and HTML are both set from these blocks."""
 
+from collections.abc import Iterable
 from functools import singledispatch
 
 import pandas as pd
 
 from partialver.analysis.accuracy import AccuracyResult
+from partialver.analysis.bounds import BoundsResult
 from partialver.analysis.comparison import ComparisonResult
 from partialver.analysis.estimated import Estimated
+from partialver.analysis.mnar import MNARResult
 from partialver.analysis.paired import PairedResult
 from partialver.analysis.pooling import PoolResult
 from partialver.analysis.sample_size import SampleSizeResult
@@ -35,16 +38,25 @@ def method_sentences(result: Estimated) -> str:
     imputations = f", m = {result.m:,}" if result.m else ""
     if is_corrected(result):
         known = listing([*patients.tests, *patients.covariates], 20)
-        text = (
-            f"Corrected by {method._describe()}{imputations}. This assumes that {patients.disease} is missing at "
-            f"random: given {known}, whether a patient was verified did not depend on having the disease."
+        assumption = method._assumption or (
+            f"{patients.disease} is missing at random: given {known}, whether a patient was verified did not depend "
+            "on having the disease"
         )
+        text = f"Corrected by {method._describe()}{imputations}. This assumes that {assumption}."
     elif patients.analysed.overall_counts[:, 2].any():
         text = f"From {method._describe()}: biased unless the verified are a random sample of all the patients."
     else:
         text = "Every patient was verified, so there is no verification bias to correct."
+    return f"{text} {interval_sentence(result)}"
+
+
+def interval_sentence(result: Estimated | MNARResult) -> str:
     used = [name for name in dict.fromkeys(result._frame["interval"]) if name != "none"]
-    return f"{text} In brackets: {percent(analysis.settings.level)} intervals ({', '.join(used) or 'none'})."
+    return f"In brackets: {percent(result._analysis.settings.level)} intervals ({', '.join(used) or 'none'})."
+
+
+def name_tests(tests: Iterable[object], contrast: str | None) -> str:
+    return (" over " if contrast == "ratio" else " minus ").join(map(str, tests))
 
 
 def intervals_of(frame: pd.DataFrame) -> list[str]:
@@ -91,12 +103,12 @@ def _kappas(frame: pd.DataFrame) -> list[Block]:
 def _comparison(result: ComparisonResult) -> list[Block]:
     found: list[Block] = [method_sentences(result)]
     contrast, several = str(result._analysis.question.contrast), result._analysis.question.tests > 2
-    for (first, second), frame in result._frame.groupby(["first", "second"], sort=False):
+    for tests, frame in result._frame.groupby(["first", "second"], sort=False):
         columns = {"": labels_of(frame), contrast.capitalize(): intervals_of(frame)}
         columns |= {"SE": [number(se) for se in frame["se"]], "p": [p_value(p) for p in frame["p_value"]]}
         if several:
             columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
-        found += [Heading(f"{first} {'over' if contrast == 'ratio' else 'minus'} {second}"), table_of(columns)]
+        found += [Heading(name_tests(tests, contrast)), table_of(columns)]
     if "kappa" in set(result._frame["measure"]):
         found += [_crossing_sentence(*pair) for pair in result.crossing().dropna(subset="leads_below").to_numpy()]
     joint = result.joint_test().dropna(subset="statistic")
@@ -217,3 +229,33 @@ def _simulation(result: SimulationResult) -> list[Block]:
         contrast = f", {frame['contrast'].iloc[0]}" if pd.notna(frame["contrast"].iloc[0]) else ""
         found += [Heading(f"Scenario {scenario}: {name}{contrast} ({test})"), table_of(columns, 3)]
     return found
+
+
+@blocks.register
+def _bounds(result: BoundsResult) -> list[Block]:
+    scope = "over every possible disease status of the unverified"
+    if result._odds:
+        scope = (
+            f"if the odds of disease among the unverified are from {result._odds[0]:g} to {result._odds[1]:g} times "
+            "those among similar verified patients"
+        )
+    found: list[Block] = [f"The bounds are the range of each estimate {scope}. Sampling error comes on top."]
+    for test, frame in result._frame.groupby("test", sort=False):
+        ends = {title: [number(x) for x in frame[name]] for title, name in (("Lowest", "low"), ("Highest", "high"))}
+        found += [Heading(f"Bounds for {test}"), table_of({"": labels_of(frame), **ends})]
+    return found
+
+
+@blocks.register
+def _mnar(result: MNARResult) -> list[Block]:
+    analysis, contrast = result._analysis, result._analysis.question.contrast
+    whom = f" with results {listing(result._patterns)}" if result._patterns else ""
+    found: list[Block] = [
+        f"The odds ratio is the odds of disease among the unverified{whom} over the odds among similar verified "
+        f"patients; 1 is missing at random. Estimated by {analysis.method._describe()}. {interval_sentence(result)}"
+    ]
+    for tests, frame in result._frame.groupby(["first", "second"] if contrast else ["test"], sort=False):
+        columns = {"Odds ratio": [f"{x:.3g}" for x in frame["odds_ratio"].unique()]}
+        columns |= {name: intervals_of(rows) for name, rows in frame.groupby(pd.Index(labels_of(frame)), sort=False)}
+        found += [Heading(f"If verification was not at random: {name_tests(tests, contrast)}"), table_of(columns)]
+    return [*found, Bullets(list(result.conclusions))] if result.conclusions else found

@@ -8,8 +8,7 @@ from hypothesis import given
 from scipy import special, stats
 
 import partialver as pv
-from partialver.estimators.registry import METHODS
-from tests.helpers import count_arrays, noted, numerical_covariance, quiet, row, study_of, textbook
+from tests.helpers import METHODS, count_arrays, noted, numerical_covariance, quiet, row, study_of, textbook
 
 HEPATIC = pv.datasets.load("hepatic")
 # The first four are PVBcorrect 0.3.1's; the rest are the delta method applied to the definitions.

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import partialver as pv
-from partialver.estimators.registry import METHODS
-from tests.helpers import RATES, count_arrays, numerical_covariance, quiet, row, study_of, textbook
+from tests.helpers import METHODS, RATES, count_arrays, numerical_covariance, quiet, row, study_of, textbook
 
 ALZHEIMER = pv.datasets.load("alzheimer")
 THREE = np.array([[[40, 3, 5], [9, 4, 6], [12, 6, 9], [3, 14, 20], [5, 5, 4], [2, 9, 30], [4, 25, 31], [2, 60, 200]]])

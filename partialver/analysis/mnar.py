@@ -1,0 +1,193 @@
+"""How far from random would verification have to be to change a conclusion?"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.analysis.accuracy import AccuracyResult
+from partialver.analysis.bounds import immovable
+from partialver.analysis.comparison import ComparisonResult
+from partialver.analysis.evaluation import Outcome
+from partialver.analysis.notes import notes_for
+from partialver.analysis.run import Analysis
+from partialver.arguments import Array, Seed, choice, positive_number, several
+from partialver.data.study import Study
+from partialver.errors import DataError, Note, announce, listing
+from partialver.estimators.base import Method
+from partialver.estimators.mi import MI
+from partialver.estimators.ml import ML
+from partialver.measures import label, pattern_names
+from partialver.result import Result
+
+_DEFAULT_ODDS = (0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3, 4, 7, 10)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MNARResult(Result):
+    """The result of `mnar_analysis`: ``odds_ratio``, then the columns of `accuracy` or `compare`.
+
+    Attributes
+    ----------
+    conclusions : tuple of str
+        One sentence for each row of `tipping_points`.
+    """
+
+    conclusions: tuple[str, ...]
+    _analysis: Analysis
+    _patterns: list[str]
+    _tipping: pd.DataFrame
+
+    def tipping_points(self) -> pd.DataFrame:
+        """The odds ratios nearest to 1, ``below`` and ``above`` it, at which the conclusion changes.
+
+        Columns ``test, measure, c, threshold, below, above``, for comparisons and for measures with a target.
+        NaN means no change within the range studied.
+        """
+        return self._tipping.reset_index(drop=True)
+
+
+def mnar_analysis(
+    study: Study,
+    *,
+    odds_ratios: float | Sequence[float] = _DEFAULT_ODDS,
+    patterns: str | Sequence[str] | None = None,
+    target: float | Mapping[str, float] | None = None,
+    method: str | Method = "ml",
+    measures: str | Sequence[str] | None = ("sensitivity", "specificity"),
+    c: float | Sequence[float] = 0.5,
+    contrast: str | None = None,
+    interval: str = "auto",
+    level: float = 0.95,
+    rng: Seed = 0,
+    draws: int | None = None,
+) -> MNARResult:
+    """Repeat an analysis under a range of departures from missing at random, and find where its conclusion changes.
+
+    Arguments not described here are those of `accuracy`.
+
+    Parameters
+    ----------
+    odds_ratios : list of float
+        The odds of disease among the unverified, relative to the verified of the same cell. 1 is missing at random.
+    patterns : str or list of str, optional
+        Apply them only to these test results, such as ``"-"`` or ``"--"``. The default is all.
+    target : float, or mapping from measure to float, optional
+        The conclusion is whether the lower limit reaches this; for a false positive rate or a negative likelihood
+        ratio, whether the upper limit stays within it. A comparison needs none, and asks whether the tests differ.
+    method : "ml", "mi", ML or MI
+    contrast : {"difference", "ratio"}, optional
+        Study the comparisons of the tests, and not each test alone.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> result = pv.mnar_analysis(pv.datasets.load("hepatic"), measures="sensitivity", target=0.75, interval="wald")
+    >>> result.tipping_points()[["below", "above"]].round(1)
+       below  above
+    0    NaN    2.0
+    """
+    odds = sorted({positive_number("Each of odds_ratios", value) for value in several(odds_ratios) or [None]})
+    base = Analysis.set_up(
+        study, method, rng, measures=measures, c=c, contrast=contrast, interval=interval, level=level, draws=draws
+    )
+    chosen = base.method
+    if not isinstance(chosen, ML | MI) or chosen._assumption:
+        raise DataError("mnar_analysis takes method 'ml' or 'mi', with no odds_ratio of its own.")
+    names = pattern_names(base.patients.patterns)
+    moved = [choice("Each of patterns", name, names) for name in several(patterns)]
+    thresholds = _thresholds(base, target)
+
+    @cache
+    def at(value: float) -> Outcome:
+        each = tuple(value if not moved or name in moved else 1.0 for name in names)
+        outcome = replace(base, method=replace(chosen, odds_ratio=each)).run()
+        return outcome._replace(fit=replace(outcome.fit, completed=None))
+
+    notes = notes_for(base, at(1.0))
+    counts = at(1.0).fit.counts
+    if not base.patients.analysed.overall_counts[:, 2].any():
+        notes.append(Note("Every patient was verified, so the odds ratio changes nothing."))
+    elif counts is not None and isinstance(chosen, ML):
+        notes += immovable(base, counts)
+    kind = AccuracyResult if contrast is None else ComparisonResult
+    frame = pd.concat({value: kind._tabulate(base, at(value)) for value in odds}, names=["odds_ratio"])
+
+    tipping, conclusions = {}, []
+    for i, row in enumerate(base.question.rows):
+        if np.isnan(thresholds[i]) or np.isnan(at(1.0).intervals.low[i]):
+            continue
+        # A conclusion is which side of the threshold the whole interval is on, if either.
+        sides = (-1, 1) if target is None else (-1,) if row.measure in ("false_positive_rate", "lr_negative") else (1,)
+        clearances = {side: _clearance(at, i, side, thresholds[i]) for side in sides}
+        paths = [[1.0, *(x for x in odds[::-1] if x < 1)], [1.0, *(x for x in odds if x > 1)]]
+        points = [_first_change(list(clearances.values()), path) for path in paths]
+        tests = [str(study.tests[j]) for j in row.tests]
+        tipping[i] = (", ".join(tests), row.measure, row.c, thresholds[i], *points)
+        holds = {side: clearance(1.0) > 0 for side, clearance in clearances.items()}
+        claim = _claim(base, tests, label(row.measure, row.c), thresholds[i], holds)
+        conclusions.append(f"{claim} {_robustness(points, paths[0][-1], paths[1][-1], moved)}")
+    table = pd.DataFrame(tipping.values(), list(tipping), ["test", "measure", "c", "threshold", "below", "above"])
+    frame = frame.reset_index(0).reset_index(drop=True)
+    return MNARResult(frame, announce(notes), tuple(conclusions), base, moved, table)
+
+
+def _thresholds(analysis: Analysis, target: Any) -> Array:
+    rows = analysis.question.rows
+    if target is None:
+        return np.full(len(rows), analysis.question.null)
+    names = list(dict.fromkeys(row.measure for row in rows))
+    given = target if isinstance(target, Mapping) else dict.fromkeys(names, target)
+    for name, value in given.items():
+        choice("Each key of target", name, names)
+        if not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise DataError(f"target must be a number, or a mapping from measure to number; got {target!r}.")
+    return np.array([given.get(row.measure, np.nan) for row in rows], dtype=float)
+
+
+def _clearance(at: Callable[[float], Outcome], row: int, side: int, threshold: float) -> Callable[[float], float]:
+    """By odds ratio, how far the interval lies above (side 1) or below (-1) the threshold."""
+
+    def clearance(odds: float) -> float:
+        found = at(odds).intervals
+        gap = side * ((found.low if side == 1 else found.high)[row] - threshold)
+        return float(np.clip(gap, -1e6, 1e6)) if abs(gap) > 0 else -1e-12
+
+    return clearance
+
+
+def _first_change(clearances: list[Callable[[float], float]], path: list[float]) -> float:
+    from scipy.optimize import brentq
+
+    for near, far in zip(path, path[1:], strict=False):
+        roots = [brentq(f, near, far, rtol=1e-4) for f in clearances if f(near) * f(far) < 0]
+        if roots:
+            return float(min(roots, key=lambda root: abs(root - near)))
+    return np.nan
+
+
+def _claim(analysis: Analysis, tests: list[str], measure: str, threshold: float, holds: dict[int, bool]) -> str:
+    what = measure if measure.startswith("Youden") else measure[0].lower() + measure[1:]
+    if len(holds) == 2:
+        if any(holds.values()):
+            higher, lower = tests if holds[1] else tests[::-1]
+            return f"If verification was at random, {higher} has a significantly higher {what} than {lower}."
+        return f"If verification was at random, {listing(tests)} do not differ significantly in {what}."
+    ((side, met),) = holds.items()
+    subject = f"the {analysis.question.contrast} in {what}" if analysis.question.contrast else f"the {what}"
+    return (
+        f"If verification was at random, the {'lower' if side == 1 else 'upper'} limit for {subject} of "
+        f"{listing(tests)} is {'above' if met == (side == 1) else 'below'} the target of {threshold:g}."
+    )
+
+
+def _robustness(points: list[float], lowest: float, highest: float, patterns: list[str]) -> str:
+    odds = f"the odds of disease among the unverified{f' with results {listing(patterns)}' if patterns else ''} are"
+    changes = [f"{word} than {x:.3g}" for word, x in zip(("less", "more"), points, strict=True) if not np.isnan(x)]
+    if changes:
+        return f"That changes if {odds} {' or '.join(changes)} times those among similar verified patients."
+    return f"That holds if {odds} anywhere from {lowest:g} to {highest:g} times those among similar verified patients."

@@ -1,0 +1,208 @@
+"""Kosinski and Barnhart's (2003) model, in which verification may depend on the disease itself."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from partialver.arguments import Array, choice
+from partialver.data.patients import Patients, quoted
+from partialver.errors import DataError, Note
+from partialver.estimators.base import Fit, Method
+from partialver.estimators.cells import cell_risk
+from partialver.estimators.contributions import assemble
+from partialver.estimators.ml import ML
+from partialver.estimators.probability import Fitted
+from partialver.estimators.records import Records, check_model, design_matrix
+from partialver.estimators.regression import by_risk
+from partialver.estimators.tilt import tilted
+from partialver.inference import latent
+from partialver.inference.delta import diagonal, sandwich
+from partialver.inference.regression import orthonormaliser
+
+_STARTS = np.geomspace(1 / 100, 100, 7)  # Odds ratios between the unverified and the verified.
+_DISEASED, _VERIFIED = np.array([1, 0, 1, 0]), np.array([1, 1, 0, 0])
+_FLAT = 0.5  # A standard error of the log odds ratio at which its interval spans a factor of 7.
+_RIVAL = 1.92  # The fall in log-likelihood at the edge of a 95% interval.
+
+
+@dataclass(frozen=True, eq=False)
+class SelectionDiagnostics:
+    """The fitted selection model.
+
+    Attributes
+    ----------
+    log_likelihood : float
+        Given the covariates.
+    starts : array
+        The log-likelihood reached from each starting point.
+    """
+
+    log_likelihood: float
+    starts: Array
+    _coefficients: pd.DataFrame
+
+    def parameters(self) -> pd.DataFrame:
+        """The logistic coefficients: columns ``outcome, term, estimate, se``."""
+        return self._coefficients.copy()
+
+    def __repr__(self) -> str:
+        return f"Log-likelihood {self.log_likelihood:.4f}.\n{self._coefficients.to_string(index=False)}"
+
+
+class _Part(NamedTuple):
+    outcome: str
+    terms: list[str]
+    basis: Array
+    factor: latent.Factor
+
+
+@dataclass(frozen=True)
+class SelectionModel(Method):
+    """Joint logistic models for the disease, the tests and verification. See the result's ``diagnostics``.
+
+    The data cannot check the form of these models, and it alone identifies the result. Formulas name the gold
+    standard's column for the disease, coded 0/1.
+
+    Parameters
+    ----------
+    model : str, optional
+        For the disease, in the covariates. The default has their main effects.
+    test : str, or mapping from test to str, optional
+        For each test, in the disease, the covariates and the tests before it. The default has the covariates' main
+        effects, and the disease crossed with those tests.
+    verification : str, optional
+        In the tests, the covariates and the disease. The default has all their main effects.
+    """
+
+    _: KW_ONLY
+    model: str | None = None
+    test: str | Mapping[str, str] | None = None
+    verification: str | None = None
+
+    _name = "selection"
+
+    def __post_init__(self) -> None:
+        tests = self.test.values() if isinstance(self.test, Mapping) else [self.test]
+        for name, formula in [
+            ("model", self.model),
+            ("verification", self.verification),
+            *(("test", x) for x in tests),
+        ]:
+            if not isinstance(formula, str | None):
+                raise DataError(f"A selection model's {name} must be a formula; got {formula!r}.")
+            check_model(name, formula)
+
+    @property
+    def _saturated(self) -> bool:
+        return False
+
+    @property
+    def _assumption(self) -> str | None:
+        return "the logistic models for the disease, the tests and verification have the right form"
+
+    def _describe(self) -> str:
+        return "the selection model of Kosinski and Barnhart"
+
+    def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
+        return ML()._estimate(counts, rng)
+
+    def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
+        records = Records.of(patients)
+        if nobody := records.patterns_unverified():
+            raise DataError(f"Nobody with {nobody} is verified, so the model is not identified. See pv.bounds(study).")
+        formulas = self._formulas(patients)
+        parts = _parts(records, formulas)
+        factors = [part.factor for part in parts]
+        size, rank = sum(part.basis.shape[1] for part in parts), latent.determined(factors, records.counts)
+        if rank < size:
+            raise DataError(
+                f"The selection model is not identified: it has {size} parameters, and the data have only {rank} "
+                "degrees of freedom for them. Add a covariate or drop a term, or use pv.mnar_analysis(study)."
+            )
+        risk = cell_risk(patients.overall_counts + 0.5)[0][records.pattern]
+        climbs = [latent.maximise(factors, records.counts, tilted(risk, odds)) for odds in _STARTS]
+        theta, best = max(climbs, key=lambda climb: climb[1].log_likelihood)
+        inverse, notes = _covariance(records, factors[-1], best, [climb[1] for climb in climbs])
+        fitted = Fitted(best.posterior, best.posterior_gradient, best.scores @ inverse)
+        fit = assemble(records, by_risk(fitted), by_stratum)
+
+        basis = block_diag(*(part.basis for part in parts))
+        table = pd.DataFrame([(x.outcome, term) for x in parts for term in x.terms], columns=["outcome", "term"])
+        table = table.assign(estimate=basis @ theta, se=np.sqrt(diagonal(sandwich(basis, inverse))))
+        found = SelectionDiagnostics(best.log_likelihood, np.array([x.log_likelihood for _, x in climbs]), table)
+        outcomes = [part.outcome for part in parts]
+        models = "; ".join(f"{outcome} ~ {formula}" for outcome, formula in zip(outcomes, formulas, strict=True))
+        return replace(fit, notes=(Note(f"The selection model is: {models}."), *notes), diagnostics=found)
+
+    def _formulas(self, patients: Patients) -> list[str]:
+        """For the disease, each test, and verification."""
+        disease, tests, others = quoted(patients.disease), list(map(quoted, patients.tests)), patients.covariates
+        covariates = list(map(quoted, others))
+        given: Mapping[str, Any] = (
+            self.test if isinstance(self.test, Mapping) else dict.fromkeys(patients.tests, self.test)
+        )
+        for name in given:
+            choice("Each key of test", name, patients.tests)
+        return [
+            self.model or " + ".join(covariates) or "1",
+            *(
+                given.get(name) or " + ".join([" * ".join([disease, *tests[:i]]), *covariates])
+                for i, name in enumerate(patients.tests)
+            ),
+            self.verification or " + ".join([*tests, *covariates, disease]),
+        ]
+
+
+def _parts(records: Records, formulas: list[str]) -> list[_Part]:
+    """Each model sees only the columns that come before its outcome."""
+    patients, rows = records.patients, len(records.counts)
+    frame = records.frame.iloc[np.arange(rows).repeat(latent.CASES)].reset_index(drop=True)
+    frame[patients.disease] = np.tile(_DISEASED, rows)
+    weights = records.counts.sum(axis=1).repeat(latent.CASES)
+    outcomes = [patients.disease, *patients.tests]
+    events = [frame[name].to_numpy() for name in outcomes] + [np.tile(_VERIFIED, rows)]
+    parts = []
+    for i, (outcome, event, formula) in enumerate(zip([*outcomes, "verified"], events, formulas, strict=True)):
+        design = design_matrix(formula, frame[[*patients.covariates, *outcomes[:i]]], weights)
+        basis = orthonormaliser(design.to_numpy(float), weights)
+        if basis.shape[1] < design.shape[1]:
+            raise DataError(f"The model {formula!r} is not identified, because some of its terms repeat others.")
+        factor = latent.Factor(
+            (design.to_numpy(float) @ basis).reshape(rows, latent.CASES, -1), event.reshape(rows, -1)
+        )
+        parts.append(_Part(str(outcome), list(design), basis, factor))
+    return parts
+
+
+def _covariance(
+    records: Records, verification: latent.Factor, best: latent.Evaluated, climbs: list[latent.Evaluated]
+) -> tuple[Array, list[Note]]:
+    """The inverse information, or NaN if the maximum is not a regular one; and what is wrong with the likelihood."""
+    advice = "Prefer pv.mnar_analysis(study), which shows the result under each assumption."
+    unverified = records.counts[:, 2] / records.counts[:, 2].sum()
+    score = np.einsum("rs,rsp->p", records.counts, best.scores)
+    inverse = np.linalg.pinv(best.information, hermitian=True)
+    if np.linalg.eigvalsh(best.information)[0] < 1e-3 or score @ inverse @ score > 1e-6:
+        text = (
+            "The likelihood is flat, or rises for ever as a coefficient grows, so the model is at its limit and has "
+            f"no standard errors. {advice}"
+        )
+        return inverse * np.nan, [Note(text, True)]
+    notes = []
+    effect = unverified @ (verification.design[:, 0] - verification.design[:, 1])
+    se = np.sqrt(effect @ inverse[-len(effect) :, -len(effect) :] @ effect)
+    if se > _FLAT:
+        text = (
+            "The likelihood is flat: it fixes the odds ratio between disease and verification only to within a factor "
+            f"of {np.exp(min(1.96 * se, 100)):,.3g} either way, and the normal intervals are rough. {advice}"
+        )
+        notes.append(Note(text, True))
+    rivals = [x for x in climbs if x.log_likelihood > best.log_likelihood - _RIVAL]
+    if any(unverified @ abs(x.posterior - best.posterior) > 0.01 for x in rivals):
+        text = f"The likelihood has another maximum that fits almost as well and gives other estimates. {advice}"
+        notes.append(Note(text, True))
+    return inverse, notes

@@ -1,0 +1,66 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import partialver as pv
+from tests.helpers import RATES, SPECT, noted, numerical_covariance, quiet, study_of
+
+
+def test_spect():
+    # By direct maximisation from 25 starts. PVBcorrect's EM stops short, at 0.7288 and 0.6429.
+    method = pv.SelectionModel(model="age", test="disease + age", verification="spect + age + disease")
+    with pytest.warns(pv.PartialVerWarning, match="flat"):
+        result = pv.accuracy(SPECT, method=method, measures=RATES)
+    np.testing.assert_allclose(result.to_frame().estimate, [0.7508, 0.6363], atol=5e-5)
+    assert result.diagnostics.log_likelihood == pytest.approx(-3193.9254, abs=5e-5)
+
+
+def test_standard_errors_match_numerical_differentiation():
+    def estimate(counts):
+        with quiet():
+            return pv.accuracy(study_of(counts.round()), method="selection", measures=RATES).to_frame()
+
+    counts = SPECT.counts * 10_000
+    covariance = numerical_covariance(lambda x: estimate(x).estimate.to_numpy(), counts, step=100)
+    np.testing.assert_allclose(estimate(counts).se, np.sqrt(np.diag(covariance)), rtol=1e-3)
+
+
+def test_without_the_disease_in_the_verification_model_it_is_begg_greenes():
+    method = pv.SelectionModel(test="disease * age", verification="spect * age")
+    found, expected = (pv.accuracy(SPECT, method=x, interval="wald").to_frame() for x in (method, "ml"))
+    np.testing.assert_allclose(found[["estimate", "se"]], expected[["estimate", "se"]], rtol=1e-5)
+
+
+def test_known_coefficients_are_recovered_with_two_tests_and_a_continuous_covariate():
+    rng, n = np.random.default_rng(0), 4000
+    x = rng.normal(size=n)
+    d = rng.random(n) < expit(1.5 * x - 0.5)
+    a, b = rng.random(n) < expit(3 * d - 1.5), rng.random(n) < expit(2.5 * d - 1)
+    gold = np.where(rng.random(n) < expit(a + 0.5 * b + 1.2 * d - 1.5), d, np.nan)
+    study = pv.Study(pd.DataFrame({"a": a, "b": b, "x": x, "d": gold}), tests=["a", "b"], disease="d", covariates="x")
+    result = pv.accuracy(study, method=pv.SelectionModel(test="d", verification="a + b + d"), measures=RATES)
+    found, frame = result.diagnostics.parameters(), result.to_frame()
+    assert (abs(found.estimate - [-0.5, 1.5, -1.5, 3, -1, 2.5, -1.5, 1, 0.5, 1.2]) < 3.5 * found.se).all()
+    assert (abs(frame.estimate - expit([1.5, 1.5, 1.5, 1])) < 3.5 * frame.se).all()
+
+
+def test_a_maximum_at_infinity_has_no_standard_errors():
+    study = study_of([[[30, 10, 40], [0, 25, 90]], [[50, 8, 20], [0, 12, 70]]])
+    with pytest.warns(pv.PartialVerWarning, match="no standard errors"):
+        result = pv.accuracy(study, method="selection", measures=RATES)
+    assert result.to_frame()[["se", "low"]].isna().all(axis=None) and not noted(result, "cell of the table is empty")
+
+
+@pytest.mark.parametrize(
+    ("study", "options", "message"),
+    [
+        (pv.datasets.load("hepatic"), {}, "6 parameters.*only 5"),
+        (SPECT, {"test": "disease * age", "verification": "spect * age + disease * age"}, "not identified"),
+        (SPECT, {"model": "spect"}, "may use 'age'"),
+        (SPECT, {"test": {"scan": "disease"}}, "key of test"),
+    ],
+)
+def test_a_model_that_cannot_be_fitted_is_refused(study, options, message):
+    with pytest.raises(pv.DataError, match=message):
+        pv.accuracy(study, method=pv.SelectionModel(**options))
