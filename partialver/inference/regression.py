@@ -11,7 +11,7 @@ from partialver.arguments import Array
 
 _MOST_STEPS = 100
 _COLLINEAR = 1e-7
-_WIDE = 1.0
+_WIDE = 0.5  # At this standard error of the log odds, a normal draw already inflates a small risk by an eighth.
 _CACHED_ROWS = 4096
 
 
