@@ -12,6 +12,7 @@ from partialver.analysis.paired import paired_tests
 from partialver.analysis.pooling import pool, pool_chi_square
 from partialver.analysis.sample_size import sample_size
 from partialver.data import datasets
+from partialver.data.files.reading import read
 from partialver.data.study import Study
 from partialver.errors import DataError, PartialVerWarning
 from partialver.estimators.em import EM
@@ -20,6 +21,7 @@ from partialver.estimators.ml import ML
 from partialver.estimators.selection import SelectionModel
 from partialver.estimators.weighting import IPW, DoublyRobust
 from partialver.imputation.imputations import Imputations, impute
+from partialver.report.page import write_report
 from partialver.simulation.hiding import hide_verification
 from partialver.simulation.scenario import Scenario
 from partialver.simulation.simulate import simulate
@@ -47,6 +49,8 @@ __all__ = [
     "paired_tests",
     "pool",
     "pool_chi_square",
+    "read",
     "sample_size",
     "simulate",
+    "write_report",
 ]

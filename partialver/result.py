@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -35,3 +36,20 @@ class Result:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
+
+
+class Plottable(Result):
+    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+        """Draw a figure on matplotlib axes, new ones by default, and return them.
+
+        The first kind of each result is its default:
+
+        - `accuracy`, `compare`: ``"forest"`` (option ``measures``), ``"kappa"``, and for EM ``"convergence"``
+        - `bounds`: ``"region"``
+        - `mnar_analysis`: ``"tipping"`` (``measures``)
+        - `impute`: ``"traces"`` (``column``), ``"distributions"`` (``column``), ``"pattern"``
+        - `simulate`: ``"coverage"`` (``scenario``, ``measure``)
+        """
+        from partialver.report.figures import plot
+
+        return plot(self, kind, ax, options)

@@ -17,13 +17,13 @@ from partialver.estimators.cells import cell_risk
 from partialver.estimators.ml import ML
 from partialver.estimators.tilt import tilted
 from partialver.measures import among, margins, sensitivity, specificity
-from partialver.result import Result
+from partialver.result import Plottable
 
 _GRID = 1001
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BoundsResult(Result):
+class BoundsResult(Plottable):
     """The result of `bounds`: columns ``test, measure, c, low, high``."""
 
     _analysis: Analysis

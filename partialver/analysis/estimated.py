@@ -12,14 +12,15 @@ from partialver.analysis.evaluation import Outcome
 from partialver.analysis.interval_choice import USED
 from partialver.analysis.notes import notes_for
 from partialver.analysis.run import Analysis
+from partialver.data.coding import NEGATIVE, POSITIVE
 from partialver.errors import DataError, Note, announce, listing
 from partialver.estimators.naive import Naive
 from partialver.inference.rubin import imputations_needed
-from partialver.result import Result
+from partialver.result import Plottable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimated(Result):
+class Estimated(Plottable):
     _analysis: Analysis
     _outcome: Outcome
 
@@ -62,6 +63,14 @@ class Estimated(Result):
         text = f"Some rows are NaN, for want of verified patients of each kind, in: {listing(names[gaps])}."
         announce([Note(text, bool(gaps.any()))])
         return frame
+
+    def indeterminate(self) -> pd.DataFrame:
+        """The same rows three times, by a first column ``indeterminate``: ``left out``, ``positive``, ``negative``."""
+        frames = {"left out": self._frame}
+        for name, code in (("positive", POSITIVE), ("negative", NEGATIVE)):
+            analysis = replace(self._analysis, patients=self._analysis.patients.with_indeterminate_as(code))
+            frames[name] = self._tabulate(analysis, analysis.run())
+        return pd.concat(frames, names=["indeterminate"]).reset_index(0).reset_index(drop=True)
 
     def imputations_needed(self, *, mc_error: float | None = None, se_cv: float = 0.05) -> int:
         """The m at which no standard error varies from seed to seed by more than `se_cv` of itself.

@@ -22,13 +22,13 @@ from partialver.estimators.base import Method
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.measures import label, pattern_names
-from partialver.result import Result
+from partialver.result import Plottable
 
 _DEFAULT_ODDS = (0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3, 4, 7, 10)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MNARResult(Result):
+class MNARResult(Plottable):
     """The result of `mnar_analysis`: ``odds_ratio``, then the columns of `accuracy` or `compare`.
 
     Attributes

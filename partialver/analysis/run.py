@@ -58,8 +58,8 @@ class Analysis:
         with np.errstate(all="ignore"):
             return self.method._fit(self.patients, stream(self.seed, 0), by_stratum=by_stratum)
 
-    def run(self, *, by_stratum: bool = False) -> Outcome:
-        fit = self.fit(by_stratum=by_stratum)
+    def run(self, *, by_stratum: bool = False, fit: Fit | None = None) -> Outcome:
+        fit = fit or self.fit(by_stratum=by_stratum)
         rows = estimate_rows(self.question, fit)
         return evaluate(self.question, self.method, fit, rows, self.settings, stream(self.seed, 1))
 

@@ -1,6 +1,7 @@
 """The command line: arguments in, a report out."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -10,6 +11,7 @@ from typing import Any
 
 from partialver._version import __version__
 from partialver.cli import analyze, impute, not_at_random, paired, simulate
+from partialver.cli.wording import as_flags
 from partialver.errors import DataError, PartialVerWarning
 
 
@@ -24,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.register(commands)
     arguments = parser.parse_args(argv)
     arguments.warned = set()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A label must not crash a console that lacks its letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", PartialVerWarning)
@@ -31,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments.run(arguments)
             sys.stdout.flush()
     except DataError as error:
-        print(f"partialver: error: {error}", file=sys.stderr)
+        print(f"partialver: error: {as_flags(str(error))}", file=sys.stderr)
         return 2
     except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -45,4 +49,4 @@ def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
     for line in str(message).splitlines():
         if line not in shown:
             shown.add(line)
-            print(f"partialver: warning: {line}", file=sys.stderr)
+            print(f"partialver: warning: {as_flags(line)}", file=sys.stderr)

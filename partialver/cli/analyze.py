@@ -5,8 +5,10 @@ from typing import Any
 
 from partialver.analysis.accuracy import accuracy
 from partialver.analysis.comparison import compare
+from partialver.analysis.overview import overview
 from partialver.cli import options
-from partialver.result import Result
+from partialver.report.files import check_output, write_atomically
+from partialver.report.page import render
 
 
 def register(commands: Any) -> None:
@@ -17,16 +19,23 @@ def register(commands: Any) -> None:
         parser = options.add_command(commands, name, run, text)
         options.add_method(parser)
         options.add_estimates(parser)
+        if run is _analyze:
+            parser.add_argument("--report", metavar="FILE.html", help="also write a full report, with figures")
 
 
 def _analyze(arguments: argparse.Namespace) -> None:
+    if arguments.report:
+        check_output(arguments.report, *options.inputs(arguments))
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
-    results: list[Result] = [accuracy(study, **settings)]
-    if len(study.tests) > 1 and arguments.format == "text":
-        results.append(compare(study, contrast=arguments.contrast, **settings))
+    if arguments.format != "text" and not arguments.report:
+        options.show(arguments, accuracy(study, **settings))
+        return
+    results = overview(study, contrast=arguments.contrast, **settings)
+    if arguments.report:
+        write_atomically(arguments.report, render(results))
     options.show(arguments, *results)
 
 
 def _compare(arguments: argparse.Namespace) -> None:
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
-    options.show(arguments, compare(study, contrast=arguments.contrast, **settings))
+    options.show(arguments, compare(study, contrast=arguments.contrast or "difference", **settings))

@@ -30,7 +30,7 @@ def register(commands: Any) -> None:
 
 def _impute(arguments: argparse.Namespace) -> None:
     if arguments.output:
-        check_output(arguments.output, arguments.file)
+        check_output(arguments.output, *options.inputs(arguments))
     models = {}
     for item in arguments.model:
         column, equals, name = item.rpartition("=")

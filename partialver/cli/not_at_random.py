@@ -16,7 +16,7 @@ def register(commands: Any) -> None:
 
     parser = options.add_command(commands, "mnar", _mnar, "results if verification was not at random")
     options.add_method(parser, tilt=False)
-    options.add_estimates(parser, contrast=None)
+    options.add_estimates(parser)
     parser.add_argument("--odds-ratios", type=float, nargs="+", metavar="OR", help="(default: 0.1 to 10)")
     parser.add_argument("--pattern", action="append", help="apply them to these results only, as in --pattern=-+")
     parser.add_argument("--target", type=float, help="find where the lower limit crosses this")

@@ -1,6 +1,7 @@
 """The options that several commands share, and the objects made from them."""
 
 import argparse
+import os
 import sys
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from partialver.analysis.interval_choice import REQUESTS
-from partialver.data.reading import read
+from partialver.cli.wording import as_flags
+from partialver.data.coding import fold
+from partialver.data.files.reading import read
 from partialver.data.study import Study
 from partialver.errors import DataError
 from partialver.estimators.base import Method
@@ -38,7 +41,14 @@ def add_command(
 
 
 def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
-    parser.add_argument("file", metavar="FILE", help="the patients, one to a row")
+    parser.add_argument("file", metavar="FILE", help="the patients, one to a row; - for standard input")
+    group = parser.add_argument_group("file", "CSV, TSV, Excel, SPSS, Stata, SAS or Parquet. These are seldom needed.")
+    group.add_argument("--encoding", help="such as cp1251")
+    group.add_argument("--delimiter", metavar="CHAR")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    group.add_argument("--header", type=int, metavar="ROW", help="the row of column names, from 1")
+    group.add_argument("--sheet", help="a name, or a number from 1")
+    group.add_argument("--no-labels", dest="labels", action="store_false", help="use codes, not their value labels")
     group = parser.add_argument_group("columns")
     group.add_argument("--test", action="append", required=required, metavar="COL", help="a test; repeat for more")
     group.add_argument("--disease", required=required, metavar="COL", help="the gold standard; blank means unverified")
@@ -60,8 +70,14 @@ def names_a_study(arguments: argparse.Namespace) -> bool:
     return named
 
 
+def inputs(arguments: argparse.Namespace) -> list[str]:
+    """The paths that an output must not replace. Standard input may be a redirected file."""
+    return ["/dev/stdin"] if arguments.file == "-" and os.path.isfile("/dev/stdin") else [arguments.file]
+
+
 def frame_from(arguments: argparse.Namespace) -> pd.DataFrame:
-    return read(arguments.file)
+    names = ("encoding", "delimiter", "decimal", "header", "sheet", "labels")
+    return read(arguments.file, **{name: getattr(arguments, name) for name in names})
 
 
 def study_from(arguments: argparse.Namespace) -> Study:
@@ -83,11 +99,11 @@ def study_from(arguments: argparse.Namespace) -> Study:
 def _values(given: list[str], columns: list[str], binary: list[str]) -> Any:
     """COL=VALUE applies to one column, and a bare VALUE to the tests and the gold standard."""
     named: dict[str, list[str]] = {}
-    bare = []
+    bare, spellings = [], {fold(column): column for column in columns}
     for item in given:
         column, equals, value = item.partition("=")
-        if equals and column in columns:
-            named.setdefault(column, []).append(value)
+        if equals and fold(column) in spellings:
+            named.setdefault(spellings[fold(column)], []).append(value)
         else:
             bare.append(item)
     if not named:
@@ -131,11 +147,13 @@ def measure_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"c": arguments.c or 0.5} | ({"measures": arguments.measure} if arguments.measure else {})
 
 
-def add_estimates(parser: argparse.ArgumentParser, contrast: str | None = "difference") -> None:
+def add_estimates(
+    parser: argparse.ArgumentParser,
+) -> None:
     group = parser.add_argument_group("estimates")
     add_measures(group)
     group.add_argument("--interval", choices=REQUESTS, default="auto", metavar="NAME", help=", ".join(REQUESTS))
-    group.add_argument("--contrast", choices=("difference", "ratio"), default=contrast, help="for comparisons")
+    group.add_argument("--contrast", choices=("difference", "ratio"), help="for comparisons")
     group.add_argument("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
 
 
@@ -156,7 +174,7 @@ def add_format(parser: argparse.ArgumentParser) -> None:
 def show(arguments: argparse.Namespace, *results: Result) -> None:
     """Print the results as text, or the first one's rows as CSV or JSON with its notes on standard error."""
     if arguments.format == "text":
-        print(summarise(*results))
+        print(summarise(*results, reword=as_flags))
         return
     sys.stdout.write({"csv": to_csv, "json": to_json}[arguments.format](results[0].to_frame()))
     show_notes(arguments, results[0].notes)
@@ -165,4 +183,4 @@ def show(arguments: argparse.Namespace, *results: Result) -> None:
 def show_notes(arguments: argparse.Namespace, notes: Iterable[str]) -> None:
     for note in notes:
         if note not in arguments.warned:
-            print(f"partialver: note: {note}", file=sys.stderr)
+            print(f"partialver: note: {as_flags(note)}", file=sys.stderr)

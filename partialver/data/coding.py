@@ -1,6 +1,7 @@
 """Decide which values of a column are positive, negative, missing or indeterminate: by value, never by order."""
 
 import string
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Number
@@ -21,13 +22,21 @@ _NEGATIVE_WORDS = {"0", "false", "no", "neg", "negative", "-"}
 MISSING_WORDS = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "not done"} | {
     f".{letter}" for letter in string.ascii_lowercase
 }
+KNOWN_WORDS = _POSITIVE_WORDS | _NEGATIVE_WORDS | MISSING_WORDS
 _MOST_VALUES = 1000
-_DASHES = str.maketrans("\u2212\u2013\u2014", "---")
+DASHES = str.maketrans("\u2212\u2013\u2014", "---")
+
+
+def tidy(text: str) -> str:
+    """Text without stray or invisible spaces, and with each accented letter in one form."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.replace("\u200b", "").replace("\ufeff", ""))
+    return " ".join(text.split())
 
 
 def fold(text: str) -> str:
     """Text without its letter case and stray spaces."""
-    return " ".join(text.split()).casefold()
+    return tidy(text).casefold()
 
 
 def key(value: Any) -> str:
@@ -36,7 +45,7 @@ def key(value: Any) -> str:
         return "true" if value else "false"
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    text = fold(str(value)).translate(_DASHES)
+    text = fold(str(value)).translate(DASHES)
     if isinstance(value, Number) or "_" not in text:
         try:
             return repr(float(text) + 0.0).removesuffix(".0")

@@ -8,7 +8,7 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from partialver.arguments import MAX_STRATA, Array
 from partialver.data.coding import MISSING_WORDS, factorize, fold, key
-from partialver.errors import DataError, Note, listing
+from partialver.errors import DataError, Note, listing, plural
 
 _MOST_NUMERIC_LEVELS = 10
 
@@ -30,6 +30,15 @@ def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[N
     if not is_categorical and kept and all(map(_is_numeral, kept)):
         numbers = np.array([np.nan if k in gaps else float(k) for k in keys] + [np.nan])
         return clean(pd.Series(numbers[index], name=column.name), missing)
+
+    words = [i for i, k in enumerate(keys) if k not in gaps and not _is_numeral(k)]
+    if not is_categorical and len(kept) - len(words) > max(_MOST_NUMERIC_LEVELS, len(words)):
+        rows = np.bincount(index + 1)[1:]
+        found = listing(f"{values[i]!r} ({plural(int(rows[i]), 'row')})" for i in words)
+        raise DataError(
+            f"Covariate {column.name!r} is mostly numbers, but also holds {found}. Correct that, or declare it with "
+            f"missing={{{column.name!r}: {values[words[0]]!r}}}. If all are labels, use .astype('category')."
+        )
 
     spellings = defaultdict(list)
     for value, k in zip(values, keys, strict=True):

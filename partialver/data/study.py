@@ -12,8 +12,9 @@ from partialver.arguments import MAX_PATIENTS, MAX_TESTS, Array, choice, fractio
 from partialver.data.coding import MISSING, Declared, code, frequencies, key
 from partialver.data.covariates import clean
 from partialver.data.frequency_frame import expand, frequency_frame
+from partialver.data.origin import reading_notes, spelt_as
 from partialver.data.patients import Patients
-from partialver.data.verification import apply_verified
+from partialver.data.verification import apply_verified, hidden_gaps
 from partialver.errors import DataError, Note, announce, listing, plural
 from partialver.measures import pattern_names
 
@@ -74,7 +75,9 @@ class Study:
     ) -> None:
         tests, covariates = several(tests), several(covariates)
         options = {"positive": positive, "negative": negative, "missing": missing, "indeterminate": indeterminate}
-        _check_columns(data, tests, [disease, *covariates, *several(verified), *several(count)], options)
+        others = [disease, *covariates, *several(verified), *several(count)]
+        data = spelt_as(data, tests + others)
+        _check_columns(data, tests, others, options)
         data = data.copy(deep=not _COPY_ON_WRITE)
 
         coded = {name: code(data[name], Declared.for_column(name, options)) for name in [*tests, disease]}
@@ -84,6 +87,8 @@ class Study:
         if verified is not None:
             coded[verified] = code(data[verified], Declared.for_column(verified, options, by_name_only=True))
             gold, notes = apply_verified(gold, coded[verified].codes, disease, verified, data.index)
+        else:
+            notes = hidden_gaps(data.loc[:, ~data.columns.isin(tests + others)], gold, disease)
         cleaned, covariate_notes = _clean_covariates(data, covariates, options)
         weight = None if count is None else frequencies(data[count], f"Column {count!r}")
         results = np.stack([coded[name].codes for name in tests])
@@ -91,7 +96,7 @@ class Study:
         coding = tuple((name, *entry) for name, column in coded.items() for entry in column.mapping)
         patients = Patients(tuple(tests), disease, results, gold, cleaned, weight, data, coding, count)
         self._patients = _with_sampling(patients, sampling, prevalence)
-        self._notes = notes + covariate_notes
+        self._notes = reading_notes(data) + notes + covariate_notes
         self._expand: str | None = None
         self._source = ""
         _check_size(self._patients)

@@ -1,11 +1,15 @@
 """Reconcile the gold standard with a column that says who was verified."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array
-from partialver.data.coding import MISSING, NEGATIVE, POSITIVE
+from partialver.data.coding import MISSING, NEGATIVE, POSITIVE, Declared, code, fold
 from partialver.errors import DataError, Note, listing, plural
+
+_VERIFICATION = re.compile(r"verif|referr|done|performed|biopsied|underwent|work.?up|^v$")
 
 
 def apply_verified(gold: Array, flag: Array, disease: str, verified: str, rows: pd.Index) -> tuple[Array, list[Note]]:
@@ -28,3 +32,25 @@ def apply_verified(gold: Array, flag: Array, disease: str, verified: str, rows: 
         f"{plural(int(filled.sum()), 'row')} with a value in {disease!r} are taken as unverified, as {verified!r} says."
     )
     return np.where(filled, np.int8(MISSING), gold), [Note(text)] if filled.any() else []
+
+
+def hidden_gaps(others: pd.DataFrame, gold: Array, disease: str) -> list[Note]:
+    """Warn of a yes/no column that seems to say who was verified, if the gold standard is filled in for the rest."""
+    for name, column in others.items():
+        title = fold(str(name))
+        if not _VERIFICATION.search(title) and fold(str(disease)) not in title:
+            continue
+        try:
+            flag = code(column, Declared()).codes
+        except DataError:
+            continue
+        supposed = gold[flag != POSITIVE]
+        all_negative = len(supposed) and (supposed == NEGATIVE).all() and (gold[flag == POSITIVE] == NEGATIVE).any()
+        if (flag == POSITIVE).any() and (all_negative or ("verif" in title and (supposed != MISSING).any())):
+            text = (
+                f"Column {name!r} suggests that some patients were not verified, yet {disease!r} has a value in "
+                f"{plural(int((supposed != MISSING).sum()), 'such row')}. If those were filled in, nothing is being "
+                f"corrected for them: give verified={name!r}."
+            )
+            return [Note(text, True)]
+    return []

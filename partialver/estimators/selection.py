@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from partialver.arguments import Array, choice
 from partialver.data.patients import Patients, quoted
@@ -111,6 +110,8 @@ class SelectionModel(Method):
         return ML()._estimate(counts, rng)
 
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
+        from scipy.linalg import block_diag
+
         records = Records.of(patients)
         if nobody := records.patterns_unverified():
             raise DataError(f"Nobody with {nobody} is verified, so the model is not identified. See pv.bounds(study).")

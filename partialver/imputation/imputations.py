@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import MAX_IMPUTATIONS, Seed, entropy, whole_number
-from partialver.data.study import Study, patients_of
+from partialver.data.origin import reading_notes
+from partialver.data.study import Study, coding_notes, patients_of
 from partialver.errors import DataError, Note, announce, listing
 from partialver.imputation import diagnostics, engine, long_format
 from partialver.imputation.engine import Filled
 from partialver.imputation.events import Event, event_notes, tabulate_events
 from partialver.imputation.for_study import imputable, study_plan
 from partialver.imputation.plan import check_predictors, make_plan
-from partialver.result import Result
+from partialver.result import Plottable
 
 T = TypeVar("T")
 MAX_CYCLES = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Imputations(Result, Sequence[pd.DataFrame]):
+class Imputations(Plottable, Sequence[pd.DataFrame]):
     """A sequence of m completed DataFrames. Only the imputed cells are stored; each frame is built when asked for.
 
     `to_frame` has one row for each imputed column: ``column, model, gaps, rhat``.
@@ -162,13 +163,13 @@ def impute(
         patients = imputable(patients_of(data))
         frame, names = patients.source, [*data.tests, data.disease, *data.covariates]
         plan = study_plan(patients, models or {}, check_predictors(predictors, names))
-        notes += patients_of(data).exclusion_notes(gaps=False)
+        notes += coding_notes(data) + patients_of(data).exclusion_notes(gaps=False)
         others = [name for name in frame if name not in names]
         if others:
             text = f"Not part of the study, so carried through as they are: {listing(map(repr, others))}."
             notes.append(Note(text, bool(frame[others].isna().any(axis=None))))
     elif isinstance(data, pd.DataFrame) and data.size:
-        frame = data.copy()
+        frame, notes = data.copy(), reading_notes(data)
         plan = make_plan(frame, models or {}, check_predictors(predictors, list(frame)))
     else:
         raise DataError("data must be a Study, or a DataFrame that is not empty.")

@@ -1,6 +1,5 @@
 """What each kind of result says to a reader. Text and HTML are both set from these blocks."""
 
-from collections.abc import Iterable
 from functools import singledispatch
 
 import pandas as pd
@@ -13,7 +12,7 @@ from partialver.analysis.mnar import MNARResult
 from partialver.analysis.paired import PairedResult
 from partialver.analysis.pooling import PoolResult
 from partialver.analysis.sample_size import SampleSizeResult
-from partialver.errors import listing, plural
+from partialver.errors import DataError, listing, plural
 from partialver.imputation.imputations import Imputations
 from partialver.measures import MEASURES, label
 from partialver.report.document import Block, Bullets, Heading, Table, blank_or, number, p_value, percent, with_limits
@@ -32,7 +31,11 @@ def is_corrected(result: Estimated) -> bool:
 
 
 def method_sentences(result: Estimated) -> str:
-    """The method, its assumption and the kind of interval."""
+    return f"{correction_sentences(result)} {interval_sentence(result)}"
+
+
+def correction_sentences(result: Estimated) -> str:
+    """The method and its assumption."""
     analysis = result._analysis
     patients, method = analysis.patients, analysis.method
     imputations = f", m = {result.m:,}" if result.m else ""
@@ -47,16 +50,12 @@ def method_sentences(result: Estimated) -> str:
         text = f"From {method._describe()}: biased unless the verified are a random sample of all the patients."
     else:
         text = "Every patient was verified, so there is no verification bias to correct."
-    return f"{text} {interval_sentence(result)}"
+    return text
 
 
 def interval_sentence(result: Estimated | MNARResult) -> str:
     used = [name for name in dict.fromkeys(result._frame["interval"]) if name != "none"]
     return f"In brackets: {percent(result._analysis.settings.level)} intervals ({', '.join(used) or 'none'})."
-
-
-def name_tests(tests: Iterable[object], contrast: str | None) -> str:
-    return (" over " if contrast == "ratio" else " minus ").join(map(str, tests))
 
 
 def intervals_of(frame: pd.DataFrame) -> list[str]:
@@ -82,6 +81,29 @@ def _accuracy(result: AccuracyResult) -> list[Block]:
         columns["Corrected" if corrected else "Estimate"] = intervals_of(frame)
         columns["SE"] = [number(se) for se in frame["se"]]
         found += [Heading(f"Accuracy of {test}"), table_of(columns), *_kappas(frame)]
+    return found + _indeterminate(result)
+
+
+def by_tests(frame: pd.DataFrame, contrast: str | None) -> dict[str, pd.DataFrame]:
+    """The rows of each test or, for a contrast, of each pair."""
+    groups = frame.groupby(["first", "second"] if contrast else ["test"], sort=False)
+    return {(" over " if contrast == "ratio" else " minus ").join(map(str, tests)): rows for tests, rows in groups}
+
+
+def _indeterminate(result: Estimated) -> list[Block]:
+    if not result._analysis.patients.has_indeterminate:
+        return []
+    try:
+        whole = result.indeterminate()
+    except DataError as error:
+        return [f"Indeterminate results cannot be taken as positive or as negative here. {error}"]
+    found: list[Block] = []
+    for tests, frame in by_tests(whole, result._analysis.question.contrast).items():
+        ways = [rows for _, rows in frame.groupby("indeterminate", sort=False)]
+        columns = dict(
+            zip(("Left out", "Taken as positive", "Taken as negative"), map(intervals_of, ways), strict=True)
+        )
+        found += [Heading(f"Indeterminate results: {tests}"), table_of({"": labels_of(ways[0]), **columns})]
     return found
 
 
@@ -103,12 +125,12 @@ def _kappas(frame: pd.DataFrame) -> list[Block]:
 def _comparison(result: ComparisonResult) -> list[Block]:
     found: list[Block] = [method_sentences(result)]
     contrast, several = str(result._analysis.question.contrast), result._analysis.question.tests > 2
-    for tests, frame in result._frame.groupby(["first", "second"], sort=False):
+    for tests, frame in by_tests(result._frame, contrast).items():
         columns = {"": labels_of(frame), contrast.capitalize(): intervals_of(frame)}
         columns |= {"SE": [number(se) for se in frame["se"]], "p": [p_value(p) for p in frame["p_value"]]}
         if several:
             columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
-        found += [Heading(name_tests(tests, contrast)), table_of(columns)]
+        found += [Heading(tests), table_of(columns)]
     if "kappa" in set(result._frame["measure"]):
         found += [_crossing_sentence(*pair) for pair in result.crossing().dropna(subset="leads_below").to_numpy()]
     joint = result.joint_test().dropna(subset="statistic")
@@ -117,7 +139,7 @@ def _comparison(result: ComparisonResult) -> list[Block]:
     if several:
         equal = result.all_equal()
         found += [Heading("All the tests equal"), _tests("", labels_of(equal), equal)]
-    return found
+    return found + _indeterminate(result)
 
 
 def _crossing_sentence(first: str, second: str, c: float, below: str, above: str) -> str:
@@ -254,8 +276,8 @@ def _mnar(result: MNARResult) -> list[Block]:
         f"The odds ratio is the odds of disease among the unverified{whom} over the odds among similar verified "
         f"patients; 1 is missing at random. Estimated by {analysis.method._describe()}. {interval_sentence(result)}"
     ]
-    for tests, frame in result._frame.groupby(["first", "second"] if contrast else ["test"], sort=False):
+    for tests, frame in by_tests(result._frame, contrast).items():
         columns = {"Odds ratio": [f"{x:.3g}" for x in frame["odds_ratio"].unique()]}
         columns |= {name: intervals_of(rows) for name, rows in frame.groupby(pd.Index(labels_of(frame)), sort=False)}
-        found += [Heading(f"If verification was not at random: {name_tests(tests, contrast)}"), table_of(columns)]
+        found += [Heading(f"If verification was not at random: {tests}"), table_of(columns)]
     return [*found, Bullets(list(result.conclusions))] if result.conclusions else found

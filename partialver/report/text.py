@@ -1,7 +1,8 @@
 """Set summaries as plain text."""
 
+import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from partialver.data.study import Study
 from partialver.report.document import Block, Bullets, Heading, Table
@@ -16,13 +17,13 @@ def describe_study(study: Study) -> str:
     return _render([*study_blocks(study), *note_blocks(study.notes)])
 
 
-def summarise(*results: Result) -> str:
+def summarise(*results: Result, reword: Callable[[str], str] = str) -> str:
     """Results on one study: its description once, each result, and all their notes."""
     analysis = getattr(results[0], "_analysis", None)
     body = [] if analysis is None else study_blocks(analysis.study)
     body += [block for result in results for block in blocks(result)]
     body = [block for i, block in enumerate(body) if not isinstance(block, str) or block not in body[:i]]
-    return _render([*body, *note_blocks(note for result in results for note in result.notes)])
+    return _render([*body, *note_blocks(reword(note) for result in results for note in result.notes)])
 
 
 def note_blocks(notes: Iterable[str]) -> list[Block]:
@@ -31,7 +32,8 @@ def note_blocks(notes: Iterable[str]) -> list[Block]:
 
 
 def _render(document: list[Block]) -> str:
-    return "\n\n".join(map(_block, document))
+    # A file's labels must not be able to steer the terminal.
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", "\n\n".join(map(_block, document)))
 
 
 def _block(block: Block) -> str:

@@ -15,7 +15,7 @@ from partialver.arguments import MAX_PATIENTS, Array, Seed, choice, entropy, sev
 from partialver.errors import DataError, Note, announce, listing
 from partialver.paired.proportions import GLOBAL, TESTS
 from partialver.parallel import run_tasks
-from partialver.result import Result
+from partialver.result import Plottable
 from partialver.simulation.checkpoint import Checkpoint
 from partialver.simulation.chunk import Line, Tallied, Trial, is_awkward, paired_cases, run_chunk
 from partialver.simulation.contenders import contenders
@@ -28,7 +28,7 @@ _BATCHED, _ONE_BY_ONE, _MOST_CELLS = 2000, 50, 500_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulationResult(Result):
+class SimulationResult(Plottable):
     """The result of `simulate`.
 
     The frame has ``scenario, n, method, test, measure, c, contrast, interval, paired_test, truth``; then ``bias,

@@ -1,0 +1,52 @@
+"""Formats that store their own column names and types: SPSS, Stata, SAS and Parquet."""
+
+import io
+import re
+
+import pandas as pd
+
+from partialver.data.files.limits import check_bytes, check_cells, library
+from partialver.errors import DataError
+
+_FORMATS = {
+    "sav": (rb"\$FL[23]", "spss"),
+    "dta": (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", "stata"),
+    "sas7bdat": (rb"\x00{12}\xc2\xea\x81\x60", "sas"),
+    "xport": (rb"HEADER RECORD\*{7}LIB", "sas"),
+    "parquet": (rb"PAR1[^ -~]", "parquet"),
+}
+
+
+def format_of(content: bytes) -> str | None:
+    return next((name for name, (start, _) in _FORMATS.items() if re.match(start, content[:40])), None)
+
+
+def read(content: bytes, kind: str, encoding: str | None, labels: bool) -> pd.DataFrame:
+    try:
+        return _parquet(content) if kind == "parquet" else _statistical(content, kind, encoding, labels)
+    except DataError:
+        raise
+    except Exception as error:  # The libraries raise many kinds for a damaged file.
+        hint = "" if kind == "parquet" else ", or needs another encoding="
+        raise DataError(f"It starts as a .{kind} file, but is damaged{hint} ({error}).") from error
+
+
+def _parquet(content: bytes) -> pd.DataFrame:
+    file = library("pyarrow.parquet", "parquet").ParquetFile(io.BytesIO(content))
+    check_cells(file.metadata.num_rows, file.metadata.num_columns)
+    check_bytes(sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
+    frame = file.read().to_pandas()
+    return frame.reset_index(drop=not any(frame.index.names))
+
+
+def _statistical(content: bytes, kind: str, encoding: str | None, labels: bool) -> pd.DataFrame:
+    """Declared missing codes, and the likes of .a, come as NaN."""
+    reader = getattr(library("pyreadstat", _FORMATS[kind][1]), f"read_{kind}")
+    _, about = reader(io.BytesIO(content), metadataonly=True, encoding=encoding)
+    check_cells(about.number_rows or 0, about.number_columns)
+    frame, about = reader(io.BytesIO(content), encoding=encoding)
+    for name, meanings in about.variable_value_labels.items() if labels else ():
+        frame[name] = (
+            frame[name].astype(object).replace({code: text for code, text in meanings.items() if text.strip()})
+        )
+    return frame

@@ -1,0 +1,102 @@
+"""`read`: tell a file's format by its content, and hand it to the reader for that."""
+
+import gzip
+import io
+import os
+import sys
+import zlib
+from typing import IO, Any
+
+import pandas as pd
+
+from partialver.arguments import choice, whole_number
+from partialver.data.files import delimited, labelled, workbooks
+from partialver.data.files.limits import MAX_BYTES, check_bytes
+from partialver.data.files.values import typed
+from partialver.data.origin import mark
+from partialver.errors import DataError, Note, announce
+
+
+def read(
+    path: str | os.PathLike[str] | IO[Any],
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    labels: bool = True,
+) -> pd.DataFrame:
+    """Read patients from CSV, TSV, Excel, SPSS, Stata, SAS or Parquet, as the file was saved.
+
+    Options are needed only where a message asks for them. A `Study` of the frame finds its columns in any letter
+    case, and repeats in its notes whatever was skipped or assumed here.
+
+    Parameters
+    ----------
+    path : path, open file, or "-" for standard input
+    encoding : str, optional
+        The default goes by the byte-order mark, then tries UTF-8, then takes Windows-1252.
+    delimiter : str, optional
+    decimal : {".", ","}, optional
+    header : int, optional
+        The row of column names, counted from 1 as a spreadsheet does.
+    sheet : str or int, optional
+        A workbook's sheet, by name or counted from 1.
+    labels : bool
+        Whether value labels take the place of their codes.
+
+    Examples
+    --------
+    >>> import io, partialver as pv
+    >>> pv.read(io.StringIO("Liver study\\n\\nscan;biopsy;size\\npos;1;2,5\\nneg;not done;1,0\\n"))
+      scan  biopsy  size
+    0  pos     1.0   2.5
+    1  neg     NaN   1.0
+    """
+    if decimal is not None:
+        choice("decimal", decimal, ".,")
+    if header is not None:
+        header = whole_number("header", header, 1, 10**6)
+    named = isinstance(path, str | os.PathLike) and path != "-"
+    notes: list[Note] = []
+    try:
+        content = _content(path)
+        if isinstance(content, bytes) and (kind := labelled.format_of(content)):
+            frame = typed(labelled.read(content, kind, encoding, labels), decimal)
+        elif isinstance(content, bytes) and workbooks.is_workbook(content):
+            frame = typed(workbooks.read(content, sheet, header, notes), decimal)
+        else:
+            text = content if isinstance(content, str) else delimited.decode(content, encoding, notes)
+            frame, delimiter = delimited.read(text, delimiter, header, notes)
+            frame = typed(frame, decimal, usual="," if delimiter == ";" else ".")
+        if frame.empty:
+            raise DataError("It is empty: there are no rows of data.")
+    except (DataError, OSError, EOFError, zlib.error) as error:
+        cause = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else error
+        raise DataError(f"Cannot read {path if named else 'the input'}: {cause}") from error
+    return mark(frame, os.path.abspath(str(path)) if named else None, announce(notes))
+
+
+def _content(path: Any) -> bytes | str:
+    if not isinstance(path, str | os.PathLike):
+        if not hasattr(path, "read"):
+            raise DataError(f"Expected a path or an open file, got {type(path).__name__}.")
+        content = _bounded(path)
+    elif path == "-":
+        content = _bounded(getattr(sys.stdin, "buffer", sys.stdin))
+    else:
+        with open(os.path.expanduser(path), "rb") as file:
+            check_bytes(os.fstat(file.fileno()).st_size)
+            content = _bounded(file)
+    if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
+        return _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)))
+    return content
+
+
+def _bounded(file: Any) -> bytes | str:
+    blocks, size = [], 0
+    while block := file.read(min(MAX_BYTES, 2**24)):
+        blocks.append(block)
+        check_bytes(size := size + len(block))
+    return blocks[0][:0].join(blocks) if blocks else b""

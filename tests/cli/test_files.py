@@ -1,0 +1,37 @@
+import io
+import shutil
+import sys
+
+import pytest
+
+from tests.helpers import LIVER
+
+COLUMNS = ["--test=scan", "--disease=biopsy", "--interval=wald"]
+
+
+def test_standard_input_in_another_form(run, monkeypatch):
+    content = ("Liver\n" + LIVER.read_text().upper().replace(",", ";")).encode("utf-16")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+    assert run("analyze", "-", *COLUMNS, "--format=csv")[:2] == run("analyze", LIVER, *COLUMNS, "--format=csv")[:2]
+
+
+def test_report(run, tmp_path):
+    path = shutil.copy(LIVER, tmp_path / "liver.csv")
+    assert run("analyze", path, *COLUMNS, "--report", tmp_path / "out.html")[0] == 0
+    assert "0.836 (0.788 to 0.884)" in (tmp_path / "out.html").read_text(encoding="utf-8")
+    status, _, error = run("analyze", path, *COLUMNS, "--report", path)
+    assert status == 2 and "input file" in error and path.read_bytes() == LIVER.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("content", "remedy", "flags"),
+    [
+        ("scan,biopsy\n1,1\n1,0\n0,0\n0,1\n0,99\n", "--missing biopsy=99", ["--missing", "biopsy=99"]),
+        ("scan;biopsy;n\n1;1;1.000\n0;0;2.000\n", "--decimal ,", ["--decimal", ","]),
+    ],
+)
+def test_a_message_names_the_flag_that_settles_it(run, tmp_path, content, remedy, flags):
+    (tmp_path / "x.csv").write_text(content)
+    status, _, error = run("analyze", tmp_path / "x.csv", *COLUMNS)
+    assert status == 2 and remedy in error
+    assert run("analyze", tmp_path / "x.csv", *COLUMNS, *flags)[0] == 0
