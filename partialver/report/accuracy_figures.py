@@ -18,9 +18,8 @@ from partialver.estimators.em_steps import PLAIN_STEPS
 from partialver.measures import MEASURES, margins, sensitivity, specificity
 from partialver.report.document import percent
 from partialver.report.drawing import GREY, band, finish, guide, line, log_axis, point, tag
-from partialver.report.result_blocks import by_tests, is_corrected, labels_of
-
-_USUAL = ("sensitivity", "specificity", "ppv", "npv", "kappa")
+from partialver.report.estimate_blocks import is_corrected
+from partialver.report.tables import HEADLINE, by_tests, labels_of
 
 
 def _chosen(frame: pd.DataFrame, measures: Any, usual: tuple[str, ...]) -> pd.DataFrame:
@@ -35,7 +34,7 @@ def _chosen(frame: pd.DataFrame, measures: Any, usual: tuple[str, ...]) -> pd.Da
 def forest(result: Estimated, ax: Any, *, measures: Any = None) -> None:
     """Naive against corrected."""
     contrast = result._analysis.question.contrast
-    frame = _chosen(result._frame, measures, (*_USUAL, *["false_positive_rate"] * (contrast == "ratio")))
+    frame = _chosen(result._frame, measures, (*HEADLINE, *["false_positive_rate"] * (contrast == "ratio")))
     names = list(dict.fromkeys(labels_of(frame)))
     series = []
     for i, (tests, rows) in enumerate((groups := by_tests(frame, contrast)).items()):

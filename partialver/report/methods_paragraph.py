@@ -10,7 +10,7 @@ from partialver._version import __version__
 from partialver.analysis.estimated import Estimated
 from partialver.errors import listing
 from partialver.report.document import Block, Bullets, percent
-from partialver.report.result_blocks import correction_sentences, is_corrected
+from partialver.report.estimate_blocks import correction_sentences, is_corrected
 
 _REFERENCES = {
     "Begg and Greenes 1983": "Biometrics 39, 207-215.",
@@ -32,15 +32,15 @@ _ERRORS = {
     "selection": "The models were fitted by maximum likelihood (Kosinski and Barnhart 2003a).",
 }
 _INTERVALS = {
-    "jeffreys": "posterior quantiles under a Jeffreys-type prior",
-    "wald": "symmetric on the plain scale",
-    "logit": "symmetric on the logit scale",
-    "log": "symmetric on the log scale",
-    "arcsine": "symmetric on the arcsine scale",
-    "fieller": "Fieller's",
-    "regression": "symmetric on the log scale, treating the tests as independent",
+    "jeffreys": "Jeffreys intervals (posterior quantiles)",
+    "wald": "Wald intervals",
+    "logit": "logit-scale intervals",
+    "log": "log-scale intervals",
+    "arcsine": "arcsine-scale intervals",
+    "fieller": "Fieller intervals",
+    "regression": "log-scale intervals that treat the tests as independent",
     "bootstrap": "bias-corrected bootstrap intervals",
-    "bayes": "posterior quantiles under independent Beta priors",
+    "bayes": "credible intervals under independent Beta priors",
 }
 
 
@@ -50,13 +50,15 @@ def methods_blocks(results: list[Estimated], *, bounded: bool, tilted: bool) -> 
     used = dict.fromkeys(_INTERVALS[x] for result in results for x in result._frame["interval"] if x in _INTERVALS)
     sentences = [
         f"The accuracy of {listing(analysis.patients.tests)} was estimated against {analysis.patients.disease}.",
-        correction_sentences(first),
+        correction_sentences(first).replace("Corrected by", "Partial verification was corrected for by", 1),
     ]
     if is_corrected(first):
         refitted = analysis.method._name == "ml" and not isinstance(getattr(analysis.method, "model", None), str | None)
         sentences.append("Standard errors are by the bootstrap." if refitted else _ERRORS[analysis.method._name])
     if used:
-        sentences.append(f"The {percent(analysis.settings.level)} intervals are {listing(used)}.")
+        sentences.append(
+            f"Limits are {percent(analysis.settings.level)} {listing(used)}{', by measure' * (len(used) > 1)}."
+        )
     if len(results) > 1:
         sentences.append("Each comparison's p-value is two-sided, and inverts its interval.")
     if bounded:

@@ -57,7 +57,13 @@ def render(results: list[Estimated], title: str | None = None) -> str:
     notes = [note for result in results for note in result.notes]
     forest = "Estimates and their intervals. Any open markers are from the verified patients alone."
     sections: dict[str, list[Any]] = {
-        "Patients": [size_sentence(study), _flow(study), *counts_blocks(study), coding_sentence(study)],
+        "Patients": [
+            size_sentence(study),
+            _flow(study, accuracy._outcome.fit.keeps_gaps),
+            *counts_blocks(study),
+            coding_sentence(study),
+        ],
+        "Notes": [],
         "Accuracy": [*blocks(accuracy), *_picture(accuracy, "forest", forest)],
     }
     sections["Accuracy"] += _picture(
@@ -69,8 +75,7 @@ def render(results: list[Estimated], title: str | None = None) -> str:
     partial, tilted = bool(patients_of(study).analysed.overall_counts[:, 2].any()), False
     if partial:
         sections["If verification was not at random"], tilted = _not_at_random(results, notes)
-    if notes:
-        sections["Notes"] = [Bullets(list(dict.fromkeys(notes)))]
+    sections["Notes"] = [Bullets(list(dict.fromkeys(notes)))] if notes else []
     sections["Methods"] = methods_blocks(results, bounded=partial, tilted=tilted)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["kind"] = lambda block: type(block).__name__
@@ -121,9 +126,13 @@ class Flow(NamedTuple):
     disease: str
 
 
-def _flow(study: Study) -> Flow:
+def _flow(study: Study, keeps_gaps: bool) -> Flow:
     patients = patients_of(study)
-    left_out = [(reason, number) for reason, rows in patients.exclusions.items() if (number := patients.total(rows))]
+    left_out = [
+        (reason + " (imputed, and so in the estimates)" * (keeps_gaps and "indeterminate" not in reason), number)
+        for reason, rows in patients.exclusions.items()
+        if (number := patients.total(rows))
+    ]
     counts = patients.analysed.overall_counts
     tests = {test: among(counts, (i,)).astype(int).tolist() for i, test in enumerate(study.tests)}
     return Flow(patients.total(), left_out, study.n, tests, study.disease)
