@@ -73,6 +73,8 @@ def bounds(
     if len(odds) != (0 if odds_ratios is None and model is None else 2):
         raise DataError(f"odds_ratios must be the lowest and the highest that are plausible; got {odds_ratios!r}.")
     analysis = Analysis.set_up(study, "ml", 0, measures=measures, c=c)
+    if not odds:  # Then covariates play no part, and a patient who lacks one still counts.
+        analysis = replace(analysis, patients=replace(analysis.patients, covariates=analysis.patients.covariates[[]]))
     fewest, most, notes = _extremes(analysis, odds, model)
     question = replace(analysis.question, tests=1)
     rows, outlines = [], []

@@ -12,7 +12,7 @@ from partialver.analysis.evaluation import Outcome
 from partialver.analysis.interval_choice import USED
 from partialver.analysis.notes import notes_for
 from partialver.analysis.run import Analysis
-from partialver.data.coding import NEGATIVE, POSITIVE
+from partialver.data.coding import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
 from partialver.errors import DataError, Note, announce, listing
 from partialver.estimators.naive import Naive
 from partialver.inference.rubin import imputations_needed
@@ -65,10 +65,17 @@ class Estimated(Plottable):
         return frame
 
     def indeterminate(self) -> pd.DataFrame:
-        """The same rows three times, by a first column ``indeterminate``: ``left out``, ``positive``, ``negative``."""
-        frames = {"left out": self._frame}
-        for name, code in (("positive", POSITIVE), ("negative", NEGATIVE)):
-            analysis = replace(self._analysis, patients=self._analysis.patients.with_indeterminate_as(code))
+        """The same rows for each way to treat indeterminate results, which a first column ``indeterminate`` names.
+
+        They are ``left out``, ``positive`` and ``negative``; for the gold standard of a partially verified study,
+        also ``unverified``.
+        """
+        patients, frames = self._analysis.patients, {"left out": self._frame}
+        ways = {"positive": POSITIVE, "negative": NEGATIVE}
+        if patients.total(patients.gold == INDETERMINATE) and patients.total(patients.gold == MISSING):
+            ways["unverified"] = MISSING
+        for name, code in ways.items():
+            analysis = replace(self._analysis, patients=patients.with_indeterminate_as(code))
             frames[name] = self._tabulate(analysis, analysis.run())
         return pd.concat(frames, names=["indeterminate"]).reset_index(0).reset_index(drop=True)
 

@@ -21,7 +21,7 @@ from partialver.errors import DataError, Note, announce, listing
 from partialver.estimators.base import Method
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
-from partialver.measures import label, pattern_names
+from partialver.measures import MEASURES, label, pattern_names
 from partialver.result import Plottable
 
 _DEFAULT_ODDS = (0.1, 0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 3, 4, 7, 10)
@@ -146,6 +146,8 @@ def _thresholds(analysis: Analysis, target: Any) -> Array:
         choice("Each key of target", name, names)
         if not isinstance(value, Real) or not np.isfinite(float(value)):
             raise DataError(f"target must be a number, or a mapping from measure to number; got {target!r}.")
+        if analysis.question.contrast is None and MEASURES[name].kind != "ratio" and float(value) > 1:
+            raise DataError(f"{name} is at most 1, so its target cannot be {value}. Give a share, such as 0.75.")
     return np.array([given.get(row.measure, np.nan) for row in rows], dtype=float)
 
 

@@ -20,7 +20,7 @@ FEW = 5
 def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
     """Every note on an overall analysis. Raises if the data identify nothing that was asked."""
     return [
-        *study_notes(analysis, outcome.fit),
+        *study_notes(analysis),
         *outcome.fit.notes,
         *identification_notes(analysis, outcome),
         *_undefined(analysis, outcome),
@@ -34,8 +34,8 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
     ]
 
 
-def study_notes(analysis: Analysis, fit: Fit | None = None) -> list[Note]:
-    left_out = analysis.patients.exclusion_notes(gaps=fit is None or not fit.keeps_gaps)
+def study_notes(analysis: Analysis) -> list[Note]:
+    left_out = analysis.patients.exclusion_notes(gaps=not analysis.keeps_gaps)
     return coding_notes(analysis.study) + [Note(note.text) for note in left_out]
 
 

@@ -108,7 +108,7 @@ def paired_tests(
     predictive.insert(0, "method", "weighted_generalized_score")
     predictive.insert(0, "hypothesis", ["ppv", "npv"])
 
-    notes = announce([*study_notes(analysis, fit), *fit.notes, *_notes(analysis, tables)])
+    notes = announce([*study_notes(analysis), *fit.notes, *_notes(analysis, tables)])
     conclusion = _conclude(frame[frame["recommended"]].set_index("hypothesis"), rule, mean, names, alpha)
     return PairedResult(frame, notes, conclusion, rule.reason, analysis, names, predictive)
 

@@ -47,6 +47,11 @@ class Analysis:
         question = replace(question, case_control=patients.case_control, prevalence=patients.prevalence)
         return cls(study, patients, resolve(method), question, Settings.check(question.tests, **settings), entropy(rng))
 
+    @property
+    def keeps_gaps(self) -> bool:
+        """Whether patients who lack a test result or a covariate are included."""
+        return isinstance(self.method, MI)
+
     def fit(self, *, by_stratum: bool = False) -> Fit:
         if not self.patients.analysed.overall_counts[:, :2].any():
             raise DataError(

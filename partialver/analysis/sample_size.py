@@ -17,6 +17,7 @@ from partialver.data.study import Study
 from partialver.errors import DataError, Note, announce
 from partialver.estimators.base import Fit, Method
 from partialver.estimators.ml import ML
+from partialver.imputation.for_study import imputable
 from partialver.inference.intervals import critical_value
 from partialver.result import Result
 
@@ -166,9 +167,11 @@ def _prepare(
     fit, patients = analysis.fit(), analysis.patients.analysed
     announce(fit.notes)
     notes = [Note("The size rests on the pilot's estimates. Check the precision again once the patients are added.")]
-    notes += [*study_notes(analysis, fit), *fit.notes, *few_errors(patients, fit.unknown)]
+    notes += [*study_notes(analysis), *fit.notes, *few_errors(patients, fit.unknown)]
     if fit.unknown.any():
         notes.append(Note(unverified_cells(patients)))
     if patients.case_control:
         notes.append(Note("The pilot is a case-control sample: the size keeps its ratio of cases to controls."))
-    return analysis.question, fit, patients.overall_counts, notes
+    # Only the totals by status are used, and imputation draws on the patients with gaps too.
+    used = imputable(analysis.patients) if analysis.keeps_gaps and analysis.patients.has_gaps else patients
+    return analysis.question, fit, np.bincount(used.status, used.weights, 3), notes

@@ -37,7 +37,10 @@ def _impute(arguments: argparse.Namespace) -> None:
         if not equals:
             raise DataError(f"--model takes COL=NAME, as in age=linear; got {item!r}.")
         models[column] = None if name == "none" else name
-    data = options.study_from(arguments) if options.names_a_study(arguments) else options.frame_from(arguments)
+    if options.names_a_study(arguments):
+        data = options.study_from(arguments)
+    else:
+        data = options.blanked(options.frame_from(arguments), arguments.missing)
     result = impute(
         data, m=arguments.m, cycles=arguments.cycles, models=models, rng=arguments.seed, n_jobs=arguments.jobs
     )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from partialver.analysis.interval_choice import REQUESTS
 from partialver.cli.wording import as_flags
-from partialver.data.coding import fold
+from partialver.data.coding import fold, key
 from partialver.data.files.reading import read
 from partialver.data.study import Study
 from partialver.errors import DataError
@@ -64,7 +64,8 @@ def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None
 
 def names_a_study(arguments: argparse.Namespace) -> bool:
     """Whether any option that describes a study was given. If so, its tests and disease must be."""
-    named = any(getattr(arguments, name) for name in ("test", "disease", "covariate", "verified", "count", *_MEANINGS))
+    roles = ("test", "disease", "covariate", "verified", "count", "positive", "negative", "indeterminate")
+    named = any(getattr(arguments, name) for name in roles)
     if named and not (arguments.test and arguments.disease):
         raise DataError("The options that describe a study need both --test and --disease.")
     return named
@@ -78,6 +79,15 @@ def inputs(arguments: argparse.Namespace) -> list[str]:
 def frame_from(arguments: argparse.Namespace) -> pd.DataFrame:
     names = ("encoding", "delimiter", "decimal", "header", "sheet", "labels")
     return read(arguments.file, **{name: getattr(arguments, name) for name in names})
+
+
+def blanked(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:
+    """Apply --missing to a file that is not a study. A bare value applies to every column."""
+    codes = _values(missing, list(frame), list(frame))
+    for name, values in (codes if isinstance(codes, dict) else dict.fromkeys(frame, codes)).items():
+        if values:
+            frame[name] = frame[name].mask(frame[name].map(key).isin(list(map(key, values))))
+    return frame
 
 
 def study_from(arguments: argparse.Namespace) -> Study:

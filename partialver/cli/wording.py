@@ -4,7 +4,9 @@ import re
 import shlex
 from collections.abc import Callable
 
-_OPTIONS = "positive|negative|missing|indeterminate|verified|encoding|delimiter|decimal|header|sheet|contrast|interval"
+_OPTIONS = (
+    "positive|negative|missing|indeterminate|verified|count|encoding|delimiter|decimal|header|sheet|contrast|interval"
+)
 _VALUE = r"""('[^']*'|"[^"]*"|[\w.+-]+)"""
 
 
@@ -17,6 +19,8 @@ _RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (rf"\b({_OPTIONS}|method)=('[^']*')", lambda m: f"--{m[1]} {shlex.quote(_bare(m[2]))}"),
     (rf"\b({_OPTIONS})=(?=[ .,)])", r"--\1"),
     (r"(?:method=)?pv\.(ML|MI)\(model=('[^']*'|\.\.\.)\)", lambda m: f"--method {m[1].lower()} --model {m[2]}"),
+    (r" See \.events\.", ""),
+    (r"labels=False", "--no-labels"),
     (r"pv\.bounds\(study\)", "'partialver bounds'"),
     (r"pv\.mnar_analysis\(study\)", "'partialver mnar'"),
 ]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array, several
-from partialver.errors import DataError, listing, plural
+from partialver.errors import DataError, Note, listing, plural
 
 POSITIVE, NEGATIVE, MISSING, INDETERMINATE = 1, 0, -1, -2
 MEANINGS = {POSITIVE: "positive", NEGATIVE: "negative", MISSING: "missing", INDETERMINATE: "indeterminate"}
@@ -120,6 +120,8 @@ def _decide(present: set[str], declared: Declared) -> dict[str, int] | None:
     reversed_ = declared.positive & _NEGATIVE_WORDS or declared.negative & _POSITIVE_WORDS
     if len(rest) == 1 and bool(has_positive) != bool(has_negative):
         synonyms = _POSITIVE_WORDS if has_positive else _NEGATIVE_WORDS
+        if declared.positive and declared.negative and reversed_ and rest <= synonyms:
+            return None  # Under positive=2, negative=1, a 0 beside the 1 is not thereby positive.
         if not (rest <= synonyms and (has_positive | has_negative) & synonyms):
             return meanings | dict.fromkeys(rest, NEGATIVE if has_positive else POSITIVE)
     if not rest:
@@ -142,13 +144,29 @@ def _ambiguous(name: Any, values: Sequence[Any], keys: Sequence[str], index: Arr
     known = MISSING_WORDS | declared.positive | declared.negative | declared.missing | declared.indeterminate
     open_values = [i for i in order if keys[i] not in known]
     usual = _POSITIVE_WORDS | _NEGATIVE_WORDS - {"-"}
-    odd = next((values[i] for i in open_values[::-1] if keys[i] not in usual), values[open_values[-1]])
+    strange = [values[i] for i in open_values if keys[i] not in usual]
+    # A value is named only if it is plainly the odd one out, lest a real result be declared missing.
+    odd = repr(strange[0]) if len(strange) == 1 < len(open_values) else "value"
     return DataError(
         f"Cannot tell which values of column {name!r} are positive and which negative. It holds {found}. "
         f"Say what they mean: positive={{{name!r}: value}} (and negative= if several values are negative), "
-        f"missing={{{name!r}: {odd!r}}} if that means not done, or indeterminate={{{name!r}: {odd!r}}} "
-        "if it is a result that could not be read."
+        f"missing={{{name!r}: {odd}}} for one that means not done, or indeterminate={{{name!r}: {odd}}} "
+        "for a result that could not be read."
     )
+
+
+def mixed_spellings(name: Any, coded: Coded, declared: Declared) -> list[Note]:
+    """In a gold standard of pos and neg, a "no" or a dash may well mean that there was no biopsy."""
+    present = {key(value): value for value, _ in coded.mapping}
+    odd = [
+        present[no]
+        for yes, no in (("yes", "no"), ("+", "-"))
+        if no in present and no not in declared.negative | declared.missing | declared.indeterminate | declared.positive
+        if len(present.keys() & _NEGATIVE_WORDS - declared.missing) > 1
+        and (yes not in present or len(present.keys() & _POSITIVE_WORDS) == 1)
+    ]
+    text = "Column {0!r} spells negative in several ways. If {1!r} means not done, give missing={{{0!r}: {1!r}}}."
+    return [Note(text.format(name, value), True) for value in odd]
 
 
 def frequencies(values: Any, what: str) -> Array:

@@ -19,7 +19,7 @@ def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[N
         values = column.to_numpy(dtype=float, na_value=np.nan)
         if np.isinf(values).any():
             raise DataError(f"Covariate {column.name!r} has infinite values. Correct them or set them to missing.")
-        codes = [float(value) for value in missing if _is_numeral(value)]
+        codes = [float(value) for value in missing if is_numeral(value)]
         return pd.Series(np.where(np.isin(values, codes), np.nan, values), name=column.name), []
 
     index, values = factorize(column)
@@ -27,17 +27,18 @@ def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[N
     gaps = MISSING_WORDS | missing
     kept = [k for k in keys if k not in gaps]
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
-    if not is_categorical and kept and all(map(_is_numeral, kept)):
+    if not is_categorical and kept and all(map(is_numeral, kept)):
         numbers = np.array([np.nan if k in gaps else float(k) for k in keys] + [np.nan])
         return clean(pd.Series(numbers[index], name=column.name), missing)
 
-    words = [i for i, k in enumerate(keys) if k not in gaps and not _is_numeral(k)]
+    words = [i for i, k in enumerate(keys) if k not in gaps and not is_numeral(k)]
     if not is_categorical and len(kept) - len(words) > max(_MOST_NUMERIC_LEVELS, len(words)):
         rows = np.bincount(index + 1)[1:]
         found = listing(f"{values[i]!r} ({plural(int(rows[i]), 'row')})" for i in words)
         raise DataError(
             f"Covariate {column.name!r} is mostly numbers, but also holds {found}. Correct that, or declare it with "
-            f"missing={{{column.name!r}: {values[words[0]]!r}}}. If all are labels, use .astype('category')."
+            f"missing={{{column.name!r}: {values[words[0]]!r}}}. If all are labels, use .astype('category'). "
+            "If that is a value label for a number, read the file with labels=False."
         )
 
     spellings = defaultdict(list)
@@ -53,7 +54,7 @@ def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[N
     return pd.Series(pd.Categorical.from_codes(positions[index], labels), name=column.name), notes
 
 
-def _is_numeral(text: str) -> bool:
+def is_numeral(text: str) -> bool:
     try:
         float(text)
     except ValueError:

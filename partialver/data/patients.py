@@ -91,9 +91,10 @@ class Patients:
         return any(self.total(rows) for reason, rows in self.exclusions.items() if "indeterminate" in reason)
 
     def with_indeterminate_as(self, code: int) -> "Patients":
+        """MISSING applies to the gold standard alone, and makes those patients unverified."""
         return replace(
             self,
-            results=np.where(self.results == INDETERMINATE, np.int8(code), self.results),
+            results=np.where((self.results == INDETERMINATE) & (code != MISSING), np.int8(code), self.results),
             gold=np.where(self.gold == INDETERMINATE, np.int8(code), self.gold),
         )
 
@@ -103,7 +104,13 @@ class Patients:
         for reason, rows in self.exclusions.items():
             number = self.total(rows)
             if number and "indeterminate" in reason:
-                notes.append(Note(f"Left out: {plural(number, 'patient')} with an {reason}.", True))
+                text = f"Left out: {plural(number, 'patient')} with an {reason}."
+                if "gold" in reason and self.total(self.gold == MISSING):
+                    text += (
+                        " Only the verified can have one, so leaving them out itself biases the correction. If it is "
+                        "unrelated to the disease, declare that value in missing= instead."
+                    )
+                notes.append(Note(text, True))
             elif number and gaps:
                 if reason == "no test result":
                     what, names = (

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from partialver.arguments import MAX_PATIENTS, MAX_TESTS, Array, choice, fraction, require_columns, several
-from partialver.data.coding import MISSING, Declared, code, frequencies, key
+from partialver.data.coding import MISSING, Declared, code, frequencies, key, mixed_spellings
 from partialver.data.covariates import clean
-from partialver.data.frequency_frame import expand, frequency_frame
+from partialver.data.frequency_frame import expand, frequency_frame, hidden_counts
 from partialver.data.origin import reading_notes, spelt_as
 from partialver.data.patients import Patients
 from partialver.data.verification import apply_verified, hidden_gaps
@@ -83,12 +83,14 @@ class Study:
         coded = {name: code(data[name], Declared.for_column(name, options)) for name in [*tests, disease]}
         _check_positive_occurs(positive, {name: column.mapping for name, column in coded.items()})
         gold = coded[disease].codes
-        notes: list[Note] = []
+        unused = data.loc[:, ~data.columns.isin(tests + others)]
         if verified is not None:
             coded[verified] = code(data[verified], Declared.for_column(verified, options, by_name_only=True))
             gold, notes = apply_verified(gold, coded[verified].codes, disease, verified, data.index)
         else:
-            notes = hidden_gaps(data.loc[:, ~data.columns.isin(tests + others)], gold, disease)
+            notes = hidden_gaps(unused, gold, disease)
+        notes += mixed_spellings(disease, coded[disease], Declared.for_column(disease, options))
+        notes += hidden_counts(unused, data[tests + others]) if count is None else []
         cleaned, covariate_notes = _clean_covariates(data, covariates, options)
         weight = None if count is None else frequencies(data[count], f"Column {count!r}")
         results = np.stack([coded[name].codes for name in tests])

@@ -31,7 +31,6 @@ class Fit:
     notes: tuple[Note, ...] = ()
     diagnostics: Any = None
     odds: Array | float = 1.0  # of disease among the unverified, relative to the verified, by pattern
-    keeps_gaps: bool = False  # whether patients who lack a test result or a covariate are included
 
     @classmethod
     def imputed(cls, completed: Array, notes: Iterable[Note] = ()) -> "Fit":

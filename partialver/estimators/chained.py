@@ -1,7 +1,6 @@
 """Completed tables from patient-level imputations: the chained-equations engine's, or a user's own."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,4 +49,4 @@ def fit_each(
             table = table[[position[name] for name in wanted]]
         tables.append(table)
         notes |= dict.fromkeys(fit.notes)
-    return replace(Fit.imputed(np.stack(tables, axis=-3), notes), keeps_gaps=True)
+    return Fit.imputed(np.stack(tables, axis=-3), notes)

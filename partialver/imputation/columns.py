@@ -55,9 +55,11 @@ def kind_of(series: pd.Series) -> str:
         return "binary"
     numbers = None if is_category else as_numbers(observed)
     if numbers is not None:
-        whole = len(observed) == len(series) and (numbers % 1 == 0).all()
+        whole = (numbers % 1 == 0).all()
         counts_up = distinct == len(series) >= 20 and np.ptp(numbers) == distinct - 1
-        named = distinct > len(series) / 2 and _ID_NAME.search(str(series.name))
+        named = distinct > (len(series) / 2 if len(observed) == len(series) else len(observed) - 1) and _ID_NAME.search(
+            str(series.name)
+        )
         return "identifier" if whole and (counts_up or named) else "numeric"
     if distinct == len(observed) and (distinct > 10 or not is_category):
         return "identifier"

@@ -1,5 +1,6 @@
 """Which columns are imputed, by which model and from which predictors."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import pandas as pd
 
 from partialver.arguments import choice, require_columns, several
 from partialver.data.coding import MISSING_WORDS, key
+from partialver.data.covariates import is_numeral
 from partialver.errors import DataError, listing, plural
 from partialver.imputation.columns import CARRIED, Column, encode, kind_of
 from partialver.imputation.events import Event
@@ -125,4 +127,13 @@ def _level_events(column: Column) -> list[Event]:
     if words:
         detail = f"{listing(map(repr, words))} is taken as an observed level. If it marks a gap, replace it with NaN."
         events.append(Event(column.name, "text for a gap", detail, True))
+    spellings = Counter(map(key, column.levels))
+    twins = [level for level in column.levels if spellings[key(level)] > 1]
+    if twins:
+        detail = f"{listing(map(repr, twins))} are taken as different levels. If some are one, spell them alike."
+        events.append(Event(column.name, "several spellings", detail, True))
+    texts = [level for level in column.levels if not is_numeral(key(level))]
+    if 0 < len(texts) < len(column.levels) / 4:
+        detail = f"Mostly numbers, but taken as categories because of {listing(map(repr, texts))}."
+        events.append(Event(column.name, "text among numbers", detail, True))
     return events

@@ -12,6 +12,7 @@ from partialver.analysis.estimated import Estimated
 from partialver.analysis.mnar import MNARResult
 from partialver.analysis.pairs import crossing
 from partialver.arguments import choice, several
+from partialver.data.study import patients_of
 from partialver.errors import DataError
 from partialver.estimators.em import EMDiagnostics
 from partialver.estimators.em_steps import PLAIN_STEPS
@@ -106,7 +107,7 @@ def region(result: BoundsResult, ax: Any) -> None:
     """The ignorance region, with the estimates that assume verification at random."""
     legend = {}
     try:
-        fit = result._analysis.fit()
+        fit = replace(result._analysis, patients=patients_of(result._analysis.study)).fit()
         at_random = None if fit.unknown.any() else margins(fit.table)
     except DataError:
         at_random = None

@@ -83,11 +83,10 @@ def _indeterminate(result: Estimated) -> list[Block]:
     headline = whole["measure"].isin(HEADLINE)
     whole = whole[headline] if headline.any() else whole
     for tests, frame in by_tests(whole, result._analysis.question.contrast).items():
-        ways = [rows for _, rows in frame.groupby("indeterminate", sort=False)]
-        columns = dict(
-            zip(("Left out", "Taken as positive", "Taken as negative"), map(intervals_of, ways), strict=True)
-        )
-        found += [Heading(f"Indeterminate results: {tests}"), table_of({"": labels_of(ways[0]), **columns})]
+        columns: dict[str, list[str]] = {}
+        for way, rows in frame.groupby("indeterminate", sort=False):
+            columns |= {"": labels_of(rows), "Left out" if way == "left out" else f"Taken as {way}": intervals_of(rows)}
+        found += [Heading(f"Indeterminate results: {tests}"), table_of(columns)]
     return found
 
 

@@ -58,8 +58,8 @@ def render(results: list[Estimated], title: str | None = None) -> str:
     forest = "Estimates and their intervals. Any open markers are from the verified patients alone."
     sections: dict[str, list[Any]] = {
         "Patients": [
-            size_sentence(study),
-            _flow(study, accuracy._outcome.fit.keeps_gaps),
+            size_sentence(study, accuracy._analysis.keeps_gaps),
+            _flow(study, accuracy._analysis.keeps_gaps),
             *counts_blocks(study),
             coding_sentence(study),
         ],

@@ -1,15 +1,25 @@
 """The description of a study: who is in it, how values were read, and the counts."""
 
+from partialver.data.coding import MISSING
 from partialver.data.study import Study, patients_of
 from partialver.errors import listing, plural
+from partialver.imputation.for_study import imputable
 from partialver.report.document import Block, Table
 
 _MOST_ROWS = 48
 
 
-def size_sentence(study: Study) -> str:
-    verified = int(patients_of(study).analysed.overall_counts[:, :2].sum())
+def size_sentence(study: Study, keeps_gaps: bool = False) -> str:
+    patients = patients_of(study)
+    verified = int(patients.analysed.overall_counts[:, :2].sum())
     share = f"{verified:,} ({verified / study.n:.0%})"
+    if keeps_gaps and patients.has_gaps:
+        everyone = imputable(patients)
+        return (
+            f"{everyone.total():,} patients, of whom {everyone.total(everyone.gold != MISSING):,} were verified by "
+            f"{study.disease}. The counts and the naive figures are of the {study.n:,} with every test and covariate; "
+            "the others' gaps are imputed."
+        )
     return f"{plural(study.n, 'patient')}, of whom {share} were verified by {study.disease}."
 
 
@@ -39,5 +49,5 @@ def coding_sentence(study: Study) -> str:
     return f"Read as: {'; '.join(parts)}."
 
 
-def study_blocks(study: Study) -> list[Block]:
-    return [size_sentence(study), *counts_blocks(study), coding_sentence(study)]
+def study_blocks(study: Study, keeps_gaps: bool = False) -> list[Block]:
+    return [size_sentence(study, keeps_gaps), *counts_blocks(study), coding_sentence(study)]

@@ -20,7 +20,7 @@ def describe_study(study: Study) -> str:
 def summarise(*results: Result, reword: Callable[[str], str] = str) -> str:
     """Results on one study: its description once, each result, and all their notes."""
     analysis = getattr(results[0], "_analysis", None)
-    body = [] if analysis is None else study_blocks(analysis.study)
+    body = [] if analysis is None else study_blocks(analysis.study, analysis.keeps_gaps)
     body += [block for result in results for block in blocks(result)]
     body = [block for i, block in enumerate(body) if not isinstance(block, str) or block not in body[:i]]
     return _render([*body, *note_blocks(reword(note) for result in results for note in result.notes)])

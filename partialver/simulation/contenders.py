@@ -3,6 +3,8 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,10 +31,17 @@ class Contender(NamedTuple):
         """What tells this method from any other."""
         if isinstance(self.method, Method):
             return _call(self.method)
+        function: Any = self.method
+        bound: dict[Any, Any] = {}
+        if isinstance(function, partial):
+            function, bound = function.func, {**dict(enumerate(function.args)), **function.keywords}
         try:
-            return inspect.getsource(self.method)
+            seen = inspect.getclosurevars(function)
+            bound |= {**seen.globals, **seen.nonlocals, "defaults": function.__defaults__}
+            source = inspect.getsource(function)
         except (OSError, TypeError):
-            return self.label
+            source = self.label
+        return source + repr(sorted((str(name), value) for name, value in bound.items() if _is_constant(value)))
 
 
 def contenders(methods: Any) -> list[Contender]:
@@ -50,6 +59,10 @@ def contenders(methods: Any) -> list[Contender]:
     return [Contender(*pair) for pair in zip(labels, found, strict=True)]
 
 
+def _is_constant(value: Any) -> bool:
+    return all(map(_is_constant, value)) if isinstance(value, tuple) else isinstance(value, Real | str)
+
+
 def _call(method: Any) -> str:
     options = {f.name: value for f in fields(method) if not _is_default(value := getattr(method, f.name), f.default)}
     return method._name + (f"({', '.join(f'{k}={v!r}' for k, v in options.items())})" if options else "")
@@ -62,7 +75,7 @@ def _is_default(value: Any, default: Any) -> bool:
 def own_rows(returned: Any, question: Question, tests: tuple[str, ...], level: float) -> Array:
     """What a user's function gave, as ``(6, rows)`` in the order of `Replicates`. Wald's limits are the default."""
     frame = returned.to_frame() if isinstance(returned, Result) else returned
-    if isinstance(frame, Mapping):
+    if isinstance(frame, Mapping) and all(len(several(x)) in (1, 2, 4) for x in frame.values()):
         records = [{"measure": k, **dict(zip(_FIELDS, several(v), strict=False))} for k, v in frame.items()]
     elif isinstance(frame, pd.DataFrame) and {"measure", "estimate"} <= set(frame):
         records = frame.to_dict("records")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from partialver.arguments import Array, Seed, entropy, stream
 from partialver.data.coding import MISSING, POSITIVE
@@ -59,7 +60,9 @@ def with_chances(study: Study, verification: Any, verification_diseased: Any) ->
 
 
 def _chances(patients: Patients, name: str, rule: Any) -> Array:
-    given = rule(patients.source.copy()) if callable(rule) else rule
+    given = rule(patients.source.reset_index(drop=True)) if callable(rule) else rule
+    if callable(rule) and isinstance(given, pd.Series):
+        given = given.reindex(range(len(patients.gold))) if given.index.is_unique else np.nan
     try:
         values = np.asarray(given, dtype=float)
         if callable(rule):

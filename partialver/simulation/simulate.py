@@ -13,6 +13,7 @@ from partialver.analysis.interval_choice import Settings
 from partialver.analysis.question import Question
 from partialver.arguments import MAX_PATIENTS, Array, Seed, choice, entropy, several, whole_number
 from partialver.errors import DataError, Note, announce, listing
+from partialver.estimators.base import Method
 from partialver.paired.proportions import GLOBAL, TESTS
 from partialver.parallel import run_tasks
 from partialver.result import Plottable
@@ -124,6 +125,9 @@ def simulate(
         )
     seed = entropy(rng)
     saved = Checkpoint(checkpoint, _design(trials, None if rng is None else seed) if checkpoint else {}, seed)
+    if saved.done and not all(isinstance(x.method, Method) for x in trials[0].contenders):
+        text = "Resumed from the checkpoint. If anything that your function calls has changed, use a new file."
+        saved.notes.append(Note(text))
     totals = _run(trials, sizes, replicates, saved, n_jobs, progress)
 
     frames = []

@@ -64,3 +64,10 @@ def test_odds_ratios_say_nothing_of_a_cell_with_nobody_verified():
     assert noted(pv.bounds(study_of([[20, 10, 0], [0, 9, 30]]), odds_ratios=(0.5, 2)), "No odds ratio moves")
     with pytest.raises(pv.DataError, match="lowest and the highest"):
         pv.bounds(study, odds_ratios=2)
+
+
+def test_a_patient_without_a_covariate_still_counts():
+    data = HEPATIC.data.assign(site=["a", None] * 325)
+    with quiet():
+        study = pv.Study(data, tests="scan", disease="biopsy", covariates="site")
+    np.testing.assert_array_equal(limits(pv.bounds(study)), limits(pv.bounds(HEPATIC)))

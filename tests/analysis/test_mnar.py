@@ -87,6 +87,7 @@ def test_at_the_tipping_point_a_difference_loses_significance():
         (lambda: pv.accuracy(HEPATIC, method=pv.MI(odds_ratio=[1, 2, 3])), "one for each of the patterns"),
         (lambda: pv.mnar_analysis(HEPATIC, method="em"), "'ml' or 'mi'"),
         (lambda: pv.mnar_analysis(HEPATIC, patterns="--"), "patterns must be"),
+        (lambda: pv.mnar_analysis(HEPATIC, target=75), "such as 0.75"),
         (lambda: pv.mnar_analysis(HEPATIC, target="high"), "target must be"),
     ],
 )

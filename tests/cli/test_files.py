@@ -35,3 +35,9 @@ def test_a_message_names_the_flag_that_settles_it(run, tmp_path, content, remedy
     status, _, error = run("analyze", tmp_path / "x.csv", *COLUMNS)
     assert status == 2 and remedy in error
     assert run("analyze", tmp_path / "x.csv", *COLUMNS, *flags)[0] == 0
+
+
+def test_missing_codes_in_a_file_that_is_not_a_study(run, tmp_path):
+    (tmp_path / "x.csv").write_text("age,size\n" + "".join(f"{40 + i % 9},{i % 7}\n" for i in range(30)) + "999,2\n")
+    status, output, _ = run("impute", tmp_path / "x.csv", "--m=2", "--missing", "age=999")
+    assert status == 0 and "999" not in output and output.count("NA") == 1

@@ -57,7 +57,7 @@ def test_what_was_skipped_or_assumed_reaches_the_result():
     frame = read("Étude\n SCAN ,Biopsy\nPOS,yes\nneg,no\n SCAN ,Biopsy\nPos,\n".encode("cp1252"))
     study = pv.Study(frame, tests="scan", disease="biopsy")
     assert study.counts.tolist() == [[[1, 0, 1], [0, 1, 0]]]
-    assert all(noted(pv.bounds(study), text) for text in ("Windows-1252", "below 'Étude'", "1 repeat"))
+    assert all(noted(pv.bounds(study), text) for text in ("Windows-1252", "1 row above it, from 'Étude'", "1 repeat"))
 
 
 def test_options_settle_what_is_ambiguous():
@@ -84,7 +84,7 @@ def test_options_settle_what_is_ambiguous():
         (b"PK\x03\x04 cut short", "damaged"),
         (b"$FL2 cut short", "damaged"),
         (b"PAR1\x15 cut short", "damaged"),
-        (gzip.compress(b"a,b\n1,0\n")[:-6], "Cannot read"),
+        (gzip.compress(b"a,b\n1,0\n", mtime=0)[:-6], "Cannot read"),
     ],
 )
 def test_what_cannot_be_read_is_named(content, message):
@@ -184,3 +184,45 @@ def test_indeterminate_results_three_ways():
     expected = [pv.accuracy(pv.Study(x, tests="scan", disease="biopsy"), **options).to_frame() for x in frames]
     assert result.indeterminate().estimate.tolist() == [frame.estimate[0] for frame in expected]
     assert "Taken as positive" in result.summary()
+
+
+@pytest.mark.parametrize("second", ["id,scan,biopsy,age_years", "id,biopsy,scan,age", "id,scan,biopsy,age,ward"])
+@pytest.mark.parametrize("size", [2, 30])
+def test_a_second_header_never_hides_the_rows_above_it(second, size):
+    rows = [f"{i},{i % 2},{i % 3 % 2},{40 + i}" for i in range(2 * size)]
+    with pytest.raises(pv.DataError, match="more cells|Cannot tell"), quiet():
+        frame = read("\n".join(["id,scan,biopsy,age", *rows[:size], second, *rows[size:]]))
+        pv.Study(frame, tests="scan", disease="biopsy")
+
+
+def test_comments_and_a_repeated_header_with_a_byte_order_mark():
+    text = CLEAN.to_csv(index=False)
+    assert len(read(f"# made by, a, b, c\n# on Monday\n{text}\ufeff{text}")) == 16
+
+
+def test_thousands_beside_plain_counts_are_ambiguous_under_any_delimiter():
+    with pytest.raises(pv.DataError, match="decimal="):
+        read("scan\tn\n1\t4.000\n0\t500\n")
+
+
+def test_codes_that_could_invert_or_hide_something():
+    frame = pd.DataFrame({"scan": [1, 2, 2, 1], "biopsy": [0, 1, 1, 0]})
+    with pytest.raises(pv.DataError, match="'biopsy'"):
+        pv.Study(frame, tests="scan", disease="biopsy", positive=2, negative=1)
+    for gold in (["pos", "neg", "no", "no"], ["+", "neg", "-", "-"]):
+        with pytest.warns(pv.PartialVerWarning, match="means not done"):
+            pv.Study(frame.assign(biopsy=gold, scan=1), tests="scan", disease="biopsy")
+    with pytest.warns(pv.PartialVerWarning, match="count='n'"):
+        pv.Study(frame.assign(scan=[1, 1, 0, 0], n=[30, 5, 8, 60]), tests="scan", disease="biopsy")
+    with pytest.raises(pv.DataError, match="missing={'biopsy': value}"):
+        pv.Study(frame.assign(biopsy=["bad", "good", "pending", "pending"], scan=1), tests="scan", disease="biopsy")
+
+
+def test_an_indeterminate_gold_standard_is_also_shown_as_unverified():
+    # The exact counts for a sensitivity of 0.8, if 30% of the biopsies fail at random.
+    frame = pd.DataFrame({"scan": [1] * 4 + [0] * 4, "biopsy": [1, 0, "failed", None] * 2})
+    frame["n"] = [1120, 560, 720, 0, 28, 504, 228, 6840]
+    with pytest.warns(pv.PartialVerWarning, match="itself biases"):
+        study = pv.Study(frame, tests="scan", disease="biopsy", count="n", indeterminate="failed")
+    ways = pv.accuracy(study, measures="sensitivity", interval="wald").indeterminate().set_index("indeterminate")
+    assert ways.estimate["unverified"] == pytest.approx(0.8)

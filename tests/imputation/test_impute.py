@@ -72,8 +72,9 @@ def test_identifiers_dates_and_text_are_carried_through():
     result = pv.impute(extra, m=1, cycles=2)
     pd.testing.assert_frame_equal(result[0], extra.assign(**pv.impute(GAPPY, m=1, cycles=2)[0]))
     assert all(noted(result, name, "carried through") for name in ("patient_id", "seen", "typed", "remark"))
-    with pytest.warns(pv.PartialVerWarning, match="'seen'.*keeps its 1 gap"):
-        pv.impute(extra.assign(seen=extra.seen.shift()), m=1, cycles=1)
+    for name in ("seen", "patient_id"):
+        with pytest.warns(pv.PartialVerWarning, match=f"'{name}'.*keeps its 1 gap"):
+            pv.impute(extra.assign(**{name: extra[name].shift()}), m=1, cycles=1)
 
 
 def test_awkward_predictors_are_handled_and_recorded():
@@ -81,6 +82,8 @@ def test_awkward_predictors_are_handled_and_recorded():
     assert "determined by other predictors: months" in events_of(GAPPY.assign(months=12 * GAPPY.age))
     separated = events_of(GAPPY.assign(pack=FULL.smoker * 1.0 + 0.01 * FULL.age**2))
     assert "smoker separation" in separated and "given pack" in separated
+    assert "several spellings" in events_of(GAPPY.assign(ward=["East", "east", "West"] * 100))
+    assert "because of 'unknown'" in events_of(GAPPY.assign(beds=["unknown", *"123456789"] * 30))
     assert "rare level" in events_of(GAPPY.assign(site=["Z", *GAPPY.site[1:]]))
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 80))).add_prefix("x")
     assert "too many predictors" in events_of(GAPPY.join(wide).iloc[:40])
@@ -97,8 +100,6 @@ def test_models_and_predictors_by_column():
     models = {"site": DecisionTreeClassifier(min_samples_leaf=10), "marker": RandomForestRegressor(5)}
     result = pv.impute(GAPPY, m=2, cycles=2, models=models)
     assert set(result.to_frame().model) == {"DecisionTreeClassifier", "logistic", "RandomForestRegressor"}
-    gaps = GAPPY.marker.isna()
-    assert np.corrcoef(result[0].marker[gaps], FULL.marker[gaps])[0, 1] > 0.2
 
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(400, 2)), columns=["a", "b"]).eval("y = a * b")
@@ -106,6 +107,9 @@ def test_models_and_predictors_by_column():
     np.testing.assert_allclose(
         pv.impute(gappy, m=1, models={"y": "linear"}, predictors={"y": ["a", "b", ("a", "b")]})[0], frame, atol=1e-9
     )
+    # The product is uncorrelated with a and with b, so only a learner can find it unaided.
+    learnt = pv.impute(gappy, m=1, cycles=1, models={"y": RandomForestRegressor(20)})[0]
+    assert np.corrcoef(learnt.y[::4], frame.y[::4])[0, 1] > 0.5
 
 
 @given(st.integers(0, 10**6), st.integers(1, 30))

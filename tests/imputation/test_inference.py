@@ -91,6 +91,8 @@ def test_gaps_in_a_test_that_depend_on_the_disease_are_corrected():
     frame = result.to_frame()
     assert (abs(frame.estimate - [0.85, 0.8, 0.6, 0.9]) < 3 * frame.se).all()
     assert noted(result, "chained equations") and not noted(result, "Left out")
+    assert result.summary().startswith("8,000 patients")
+    assert pv.sample_size(study, measure="ppv", precision=0.1, method=pv.MI(m=2, cycles=1)).to_frame().pilot[0] == 8000
     assert len(result.by_stratum()) == 8
     assert row(pv.accuracy(study, interval="wald"), "specificity", test="test1").estimate > 0.88
 

@@ -46,7 +46,7 @@ def test_impossible_scenarios_are_refused(options, message):
 
 
 def test_hiding_keeps_the_patients_and_follows_the_rule():
-    hidden = pv.hide_verification(MALARIA, lambda d: d.microscopy)
+    hidden = pv.hide_verification(MALARIA, lambda d: d.microscopy.sort_values())
     assert hidden.table().unverified.tolist() == [0, 0, 64, 189]
     assert hidden.data.pcr.isna().equals(MALARIA.data.microscopy == 0) and MALARIA.data.pcr.notna().all()
     assert pv.hide_verification(MALARIA, 0, verification_diseased=1).table().sum().tolist() == [89, 0, 211, 300]

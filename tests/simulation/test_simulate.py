@@ -196,6 +196,7 @@ def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
         ({"methods": ["ml", "ml"]}, "different names"),
         ({"intervals": "walt"}, "Did you mean 'wald'"),
         ({"contrast": "ratio"}, "two or more tests"),
+        ({"methods": lambda study: {"sensitivity": (0.2, 0.1, 0.3)}}, "must return"),
         ({"paired": "wald"}, "two tests"),
         ({"scenarios": pv.datasets.load("malaria")}, "from_study"),
     ],
@@ -203,3 +204,13 @@ def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
 def test_bad_input_is_named(options, message):
     with pytest.raises(pv.DataError, match=message), quiet():
         pv.simulate(**{"scenarios": ONE, "n": 50, **options})
+
+
+def test_a_checkpoint_notices_a_changed_constant(tmp_path):
+    def guessing(value):
+        return lambda study: {"ppv": value}
+
+    options = {"n": 50, "replicates": 2, "measures": "ppv", "checkpoint": tmp_path / "run.jsonl"}
+    pv.simulate(ONE, methods=guessing(0.1), **options)
+    with pytest.raises(pv.DataError, match="other methods"):
+        pv.simulate(ONE, methods=guessing(0.3), **options)

@@ -8,7 +8,7 @@ import pandas as pd
 from partialver.data.coding import KNOWN_WORDS, key, tidy
 from partialver.errors import DataError, Note, listing, plural
 
-_SAMPLE, _DEEPEST_HEADER = 300, 100
+_SAMPLE, _DEEPEST_HEADER, _LONGEST_TITLE = 300, 100, 8
 
 
 def table_in(cells: pd.DataFrame, header: int | None, notes: list[Note]) -> tuple[pd.DataFrame, int]:
@@ -23,12 +23,14 @@ def table_in(cells: pd.DataFrame, header: int | None, notes: list[Note]) -> tupl
     position = rows[_header(cells.iloc[rows[:_SAMPLE]])] if header is None else header - 1
     if position > rows[0]:
         title = " ".join(filter(None, (tidy(str(cell)) for cell in cells.iloc[rows[0]])))
-        notes.append(Note(f"The column names are taken from row {position + 1}, below {title[:60]!r}."))
+        skipped = int((rows < position).sum())
+        text = f"The column names are taken from row {position + 1}. Skipped: {plural(skipped, 'row')} above it, from "
+        notes.append(Note(f"{text}{title[:60]!r} on.", header is None and skipped > _LONGEST_TITLE))
     rows = rows[rows > position]
     columns = np.flatnonzero(filled[position:].any(axis=0))
     names, body = cells.iloc[position, columns].tolist(), cells.iloc[rows, columns]
-    suspects = body[body.iloc[:, 0] == names[0]]
-    repeats = suspects.index[(suspects == names).all(axis=1)]
+    suspects = body[body.iloc[:, -1] == names[-1]]
+    repeats = suspects.index[(suspects.map(key) == list(map(key, names))).all(axis=1)]
     if len(repeats):
         text = f"Skipped: {plural(len(repeats), 'repeat')} of the column names (row {listing(repeats + 1, 5)})."
         notes.append(Note(text))
@@ -42,19 +44,21 @@ def _is_filled(column: pd.Series) -> Any:
 
 
 def _header(sample: pd.DataFrame) -> int:
-    """The row with the most cells that look like names: words that do not recur below, above columns in use."""
+    """Of the rows above the data, the last of those with the most names: rare words, over columns in use."""
     keys = sample.map(key).reset_index(drop=True)
-    used = (keys[len(keys) // 2 :] != "").any().to_numpy()
-    distinct = keys.drop_duplicates()
-    recurs = distinct.apply(lambda column: column.duplicated(keep="last")).reindex(keys.index, fill_value=True)
-    words = keys.map(lambda text: text not in KNOWN_WORDS and text[:1].isalpha() or text[:1] in tuple("=<_#@(["))
-    names = (words & ~recurs).to_numpy(dtype=bool)[:, used].sum(axis=1)
+    keys = keys.loc[:, (keys[len(keys) // 2 :] != "").any()]
+    rare = keys.apply(lambda column: column.map(keys.drop_duplicates()[column.name].value_counts()) < 3)
+    words = keys.map(lambda text: text not in KNOWN_WORDS and (text[:1].isalpha() or text[:1] in tuple("=<_#@([")))
+    names, filled = (words & rare).sum(axis=1).to_numpy(), (keys != "").sum(axis=1).to_numpy()
     if not names.any():
         raise DataError("It has no row of column names. Add one, or point to it with header=.")
-    best = int(names[:_DEEPEST_HEADER].argmax())
-    # A title with as many words as there are columns ties with the header, which is the later of the two.
-    while (
-        names[best] == used.sum() and best + 2 < len(names) and names[best + 1] == names[best] > names[best + 2 :].min()
-    ):
-        best += 1
-    return best
+    # The search stops at the data, or a second header, where two exports were joined, would make a title of them.
+    most, half = np.maximum.accumulate(names), keys.shape[1] / 2
+    is_data = (most > half) & (filled >= half) & (names < np.minimum(filled, most))
+    typical = is_data & ((~rare | keys.isin(KNOWN_WORDS)) & (keys != "")).any(axis=1).to_numpy()
+    is_data = typical if typical.any() else is_data  # A line such as "Year, 2020" is not data.
+    if not is_data.any():
+        return int(names[:_DEEPEST_HEADER].argmax())
+    above = names[: is_data.argmax()]
+    best = np.flatnonzero(above == above.max())
+    return int(best[-1] if len(best) <= _LONGEST_TITLE else best[0])

@@ -32,7 +32,7 @@ def typed(frame: pd.DataFrame, decimal: str | None, usual: str = ".") -> pd.Data
     for i, (index, values) in texts.items():
         if marks[i]:
             mark = marks[i] if len(marks[i]) == 1 else decimal or (min(shown) if len(shown) == 1 else None)
-            if mark is None and any(isinstance(x, str) and ("," if usual == "." else ".") in x for x in values):
+            if mark is None and _may_be_thousands([x for x in values if isinstance(x, str)], usual):
                 raise _ambiguous(columns[i], values, index)
             values = [_number(x, mark or usual) if isinstance(x, str) else x for x in values]
         converted = pd.Series([*values, np.nan] if (index < 0).any() else values)
@@ -65,6 +65,13 @@ def _possible_marks(values: list[Any]) -> str:
     if any(map(_CODE.fullmatch, texts)):
         return ""
     return "".join(mark for mark, number in _NUMBER.items() if all(map(number.fullmatch, texts)))
+
+
+def _may_be_thousands(texts: list[str], usual: str) -> bool:
+    """No program writes the decimals 1.200 and 500 side by side, so then even the usual mark is in doubt."""
+    if any(("," if usual == "." else ".") in text for text in texts):
+        return True
+    return any(usual in text and text.endswith("0") for text in texts) and any(text.isdigit() for text in texts)
 
 
 def _number(text: str, mark: str) -> float:
