@@ -33,6 +33,6 @@ def test_imports_point_down():
 
 
 def test_heavy_libraries_load_only_when_used():
-    heavy = "matplotlib sklearn statsmodels jinja2 joblib formulaic scipy.stats scipy.optimize"
+    heavy = "matplotlib sklearn statsmodels jinja2 joblib formulaic scipy.stats scipy.optimize scipy.special"
     code = f"import sys, partialver.cli; print([name for name in {heavy.split()} if name in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -147,5 +147,7 @@ def _peak(values: Callable[[Array], Array], sign: int, start: Array, end: Array,
         if np.isnan(found).all():
             return np.nan
         best = np.flatnonzero(found == np.nanmax(found))[0]
+        if abs(end - start).max() < (_GRID - 1 if whole else 1e-9):
+            break
         start, end = tables[max(best - 1, 0)], tables[min(best + 1, _GRID - 1)]
     return float(found[best])

@@ -1,7 +1,7 @@
 """The paired tests on completed tables: as they stand for one table, pooled for several."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partialver.analysis.estimation import complete_data_moments
 from partialver.analysis.question import Question
@@ -45,5 +45,5 @@ def _chi_square(statistics: Array, df: int) -> Test:
         return d2(statistics, df)
     statistic = statistics[..., 0]
     return Test(
-        statistic, np.full(statistic.shape, df), np.full(statistic.shape, np.inf), special.chdtrc(df, statistic)
+        statistic, np.full(statistic.shape, df), np.full(statistic.shape, np.inf), scipy.special.chdtrc(df, statistic)
     )

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from partialver.arguments import Array
 from partialver.estimators.parameters import regular, usual
@@ -72,4 +72,4 @@ def iterate(counts: Array, tol: float, max_iter: int) -> Iteration:
 def log_likelihood(table: Array, counts: Array) -> Array:
     """Of the observed data within each stratum."""
     diseased, healthy = table[..., 0::2], table[..., 1::2]
-    return xlogy(counts, np.stack([diseased, healthy, diseased + healthy], axis=-1)).sum(axis=(-2, -1))
+    return scipy.special.xlogy(counts, np.stack([diseased, healthy, diseased + healthy], axis=-1)).sum(axis=(-2, -1))

@@ -1,7 +1,7 @@
 """Intervals and tests from an estimate and its standard error."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partialver.arguments import Array
 
@@ -9,17 +9,17 @@ from partialver.arguments import Array
 def critical_value(level: float, df: Array | float = np.inf) -> Array:
     """The two-sided quantile of Student's t, which is the normal one at infinite degrees of freedom."""
     df = np.asarray(df, dtype=float)
-    value = np.where(df == 0, np.inf, special.ndtri((1 + level) / 2))
+    value = np.where(df == 0, np.inf, scipy.special.ndtri((1 + level) / 2))
     finite = (df > 0) & (df < 1e12)
-    value[finite] = special.stdtrit(df[finite], (1 + level) / 2)
+    value[finite] = scipy.special.stdtrit(df[finite], (1 + level) / 2)
     return value
 
 
 def two_sided_p(statistic: Array, df: Array | float = np.inf) -> Array:
     df = np.broadcast_to(df, np.shape(statistic))
-    p = np.where(df == 0, 1.0, 2 * special.ndtr(-abs(statistic)))
+    p = np.where(df == 0, 1.0, 2 * scipy.special.ndtr(-abs(statistic)))
     finite = (df > 0) & (df < 1e12)
-    p[finite] = 2 * special.stdtr(df[finite], -abs(statistic[finite]))
+    p[finite] = 2 * scipy.special.stdtr(df[finite], -abs(statistic[finite]))
     return p
 
 
@@ -35,8 +35,8 @@ def limits(scale: str, estimate: Array, margin: Array) -> tuple[Array, Array]:
         factor = np.exp(margin / estimate)
         return estimate / factor, estimate * factor
     if scale == "logit":
-        centre, half = special.logit(estimate), margin / (estimate * (1 - estimate))
-        return special.expit(centre - half), special.expit(centre + half)
+        centre, half = scipy.special.logit(estimate), margin / (estimate * (1 - estimate))
+        return scipy.special.expit(centre - half), scipy.special.expit(centre + half)
     if scale == "arcsine":
         centre, half = np.arcsin(np.sqrt(estimate)), margin / (2 * np.sqrt(estimate * (1 - estimate)))
         # Beyond a right angle the squared sine would turn back.

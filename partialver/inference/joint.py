@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partialver.arguments import Array
 from partialver.inference.delta import diagonal
@@ -69,16 +69,17 @@ def d2(statistics: Array, df: int) -> Test:
 
 def _test(statistic: Array, df: Array, denominator: Array) -> Test:
     k = np.maximum(df, 1)
-    p = np.where(denominator > 1e10, special.chdtrc(k, statistic), special.fdtrc(k, denominator, statistic / k))
+    p = np.where(
+        denominator > 1e10, scipy.special.chdtrc(k, statistic), scipy.special.fdtrc(k, denominator, statistic / k)
+    )
     return Test(statistic, df, denominator, p)
 
 
 def adjusted(p_values: Array, method: str = "holm") -> Array:
-    """P-values adjusted for their number, by "holm" or "bonferroni". NaN is no test, and stays NaN."""
-    result = np.array(p_values, dtype=float)
-    tested = ~np.isnan(result)
-    if tested.sum() > 1:
-        from statsmodels.stats.multitest import multipletests
+    """P-values adjusted for their number, by "holm" or "bonferroni". NaN is no test, and stays NaN.
 
-        result[tested] = multipletests(result[tested], method=method)[1]
-    return result
+    statsmodels collects garbage on each call for Holm's, which took 95% of the time of the paired tests.
+    """
+    order, tested = np.argsort(p_values), np.count_nonzero(~np.isnan(p_values))
+    factors = tested - np.arange(len(order)) * (method == "holm")
+    return np.minimum(np.maximum.accumulate(p_values[order] * factors), 1)[np.argsort(order)]

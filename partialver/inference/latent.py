@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partialver.arguments import Array
 from partialver.inference.regression import logistic
@@ -32,13 +32,13 @@ def evaluate(factors: list[Factor], counts: Array, theta: Array) -> Evaluated:
     edges = np.cumsum([0] + [factor.design.shape[-1] for factor in factors])
     blocks = [slice(*ends) for ends in zip(edges, edges[1:], strict=False)]
     logits = [factor.design @ theta[block] for factor, block in zip(factors, blocks, strict=True)]
-    logs = sum(special.log_expit(np.where(f.event, x, -x)) for f, x in zip(factors, logits, strict=True))
+    logs = sum(scipy.special.log_expit(np.where(f.event, x, -x)) for f, x in zip(factors, logits, strict=True))
     assert isinstance(logs, np.ndarray)
-    posterior = special.expit(logs[:, 2] - logs[:, 3])
+    posterior = scipy.special.expit(logs[:, 2] - logs[:, 3])
     weights = completed(counts, posterior)
     gradients, information = np.empty((len(counts), CASES, len(theta))), np.zeros((len(theta), len(theta)))
     for factor, block, logit in zip(factors, blocks, logits, strict=True):
-        fitted, flat = special.expit(logit), factor.design.reshape(logit.size, -1)
+        fitted, flat = scipy.special.expit(logit), factor.design.reshape(logit.size, -1)
         gradients[..., block] = factor.design * (factor.event - fitted)[..., None]
         information[block, block] = (flat.T * (weights * fitted * (1 - fitted)).ravel()) @ flat
     gap = gradients[:, 2] - gradients[:, 3]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partialver.arguments import Array
 
@@ -29,19 +29,17 @@ def from_draws(draws: Array, estimate: Array, level: float, null: float, *, cent
     usable = draws.shape[-1] - np.isnan(ordered).sum(axis=-1)
 
     def rank(count: Array) -> Array:
-        return special.ndtri(np.minimum(count + 1, usable) / (usable + 1))
+        return scipy.special.ndtri(np.minimum(count + 1, usable) / (usable + 1))
 
     shift: Array | float = 0.0
+    tails = [(1 - level) / 2] * 2
     if centre is not None:  # Ties count half, so that swapping two tests mirrors the interval.
         below = (ordered < centre[..., None] - _TIE).sum(axis=-1)
         above = (ordered > centre[..., None] + _TIE).sum(axis=-1)
-        shift = 2 * special.ndtri((usable + below - above + 1) / (2 * usable + 2))
-
-    def inward(deviate: Array | float) -> Array:
-        return np.maximum(np.floor(special.ndtr(deviate) * (usable + 1)), 1).astype(int) - 1
-
-    z = special.ndtri((1 + level) / 2)
-    ends = np.stack([inward(shift - z), usable - 1 - inward(-shift - z)], axis=-1)
+        shift = 2 * scipy.special.ndtri((usable + below - above + 1) / (2 * usable + 2))
+        tails = [scipy.special.ndtr(sign * shift + scipy.special.ndtri(tails[0])) for sign in (1, -1)]
+    first, last = (np.maximum(np.floor(tail * (usable + 1)), 1).astype(int) - 1 for tail in tails)
+    ends = np.stack([first, usable - 1 - last], axis=-1)
     low, high = np.moveaxis(np.take_along_axis(ordered, np.clip(ends, 0, draws.shape[-1] - 1), axis=-1), -1, 0)
 
     statistic = np.full(estimate.shape, np.nan)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from partialver.arguments import Array, fraction, positive_number
 
@@ -47,7 +47,7 @@ def rubin(within: Array, between: Array, m: int, df_complete: float = np.inf) ->
 def imputations_needed(m: int, fmi: Array, found_error: Array, mc_error: float | None, se_cv: float) -> int:
     """Von Hippel's (2020) rule, at the upper 95% limit of the fraction of missing information from m imputations."""
     with np.errstate(divide="ignore"):
-        upper = special.expit(special.logit(fmi) + special.ndtri(0.975) * np.sqrt(2 / m))
+        upper = scipy.special.expit(scipy.special.logit(fmi) + scipy.special.ndtri(0.975) * np.sqrt(2 / m))
     needed = 1 + (upper / fraction("se_cv", se_cv)) ** 2 / 2
     if mc_error is not None:
         needed = np.fmax(needed, m * (found_error / positive_number("mc_error", mc_error)) ** 2)

@@ -6,7 +6,7 @@ Among n patients, b are positive on the first test only and c on the second only
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import bdtr, xlogy
+import scipy
 
 from partialver.arguments import Array
 from partialver.paired.unconditional import unconditional_exact
@@ -19,7 +19,7 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 
 def _deviance(x: Array, y: Array) -> Array:
-    return xlogy(x, _ratio(2 * x, x + y)) + xlogy(y, _ratio(2 * y, x + y))
+    return scipy.special.xlogy(x, _ratio(2 * x, x + y)) + scipy.special.xlogy(y, _ratio(2 * y, x + y))
 
 
 def mcnemar(b: Array, c: Array, n: Array) -> Array:
@@ -56,7 +56,7 @@ def unconditional_likelihood_ratio(b: Array, c: Array, n: Array) -> Array:
 
 
 def _tail(k: Array, trials: Array) -> Array:
-    return np.where(k < 0, 0, bdtr(np.maximum(k, 0), trials.astype(np.int64), 0.5))
+    return np.where(k < 0, 0, scipy.special.bdtr(np.maximum(k, 0), trials.astype(np.int64), 0.5))
 
 
 def exact(b: Array, c: Array, n: Array) -> Array:

@@ -1,7 +1,7 @@
 """The unconditional exact test of Suissa and Shuster (1991)."""
 
 import numpy as np
-from scipy.special import bdtr, gammaln, xlog1py, xlogy
+import scipy
 
 from partialver.arguments import Array
 
@@ -29,8 +29,8 @@ def _supremum(gap: int, discordant: int, n: int) -> float:
     least = np.floor(gap * np.sqrt(pairs / discordant)).astype(np.int64)
     least += least**2 * discordant < gap**2 * pairs
     fewer = (pairs - np.maximum(least, 1)) // 2
-    tail = np.where(fewer < 0, 0, 2 * bdtr(np.maximum(fewer, 0), pairs, 0.5))
-    log_choose = gammaln(n + 1) - gammaln(pairs + 1) - gammaln(n - pairs + 1)
+    tail = np.where(fewer < 0, 0, 2 * scipy.special.bdtr(np.maximum(fewer, 0), pairs, 0.5))
+    log_choose = scipy.special.gammaln(n + 1) - scipy.special.gammaln(pairs + 1) - scipy.special.gammaln(n - pairs + 1)
     width = min(n + 1, int(8 * np.sqrt(n)) + 50)  # Eight standard deviations each way.
 
     def chance(angles: Array) -> Array:
@@ -38,7 +38,7 @@ def _supremum(gap: int, discordant: int, n: int) -> float:
         for block in np.array_split(angles.ravel(), 1 + angles.size * width // _BLOCK):
             p = np.sin(block)[:, None] ** 2
             j = np.clip((n * p).astype(np.int64) - width // 2, 0, n + 1 - width) + np.arange(width)
-            log_p, log_q = np.maximum(xlogy(1, p), -1e9), np.maximum(xlog1py(1, -p), -1e9)
+            log_p, log_q = np.maximum(scipy.special.xlogy(1, p), -1e9), np.maximum(scipy.special.xlog1py(1, -p), -1e9)
             values.append((np.exp(log_choose[j] + j * log_p + (n - j) * log_q) * tail[j]).sum(axis=1))
         return np.concatenate(values).reshape(angles.shape)
 

@@ -40,7 +40,7 @@ def table_in(cells: pd.DataFrame, header: int | None, notes: list[Note]) -> tupl
 
 def _is_filled(column: pd.Series) -> Any:
     index, values = pd.factorize(column)
-    return np.array([not isinstance(value, str) or bool(tidy(value)) for value in values])[index]
+    return np.array([not isinstance(x, str) or x[:1].isalnum() or bool(tidy(x)) for x in values.tolist()])[index]
 
 
 def _header(sample: pd.DataFrame) -> int:

@@ -30,7 +30,7 @@ def typed(frame: pd.DataFrame, decimal: str | None, usual: str = ".") -> pd.Data
     marks = {i: _possible_marks(values) for i, (_, values) in texts.items()}
     shown = {possible for possible in marks.values() if len(possible) == 1}
     for i, (index, values) in texts.items():
-        if marks[i]:
+        if marks[i] and str in map(type, values):
             mark = marks[i] if len(marks[i]) == 1 else decimal or (min(shown) if len(shown) == 1 else None)
             if mark is None and _may_be_thousands([x for x in values if isinstance(x, str)], usual):
                 raise _ambiguous(columns[i], values, index)
@@ -47,7 +47,11 @@ def _may_hold_text(column: pd.Series) -> bool:
 
 def _distinct(column: pd.Series) -> tuple[Any, list[Any]]:
     index, values = pd.factorize(column)
-    return index, [_cleaned(value) for value in values.tolist()]
+    cells = values.tolist()
+    # Most cells with many distinct values are row numbers, which need none of the care.
+    if all(type(x) is str and x.isascii() and x.isdigit() and (x[0] != "0" or x == "0") and len(x) < 16 for x in cells):
+        return index, list(map(int, cells))
+    return index, [_cleaned(value) for value in cells]
 
 
 def _cleaned(value: Any, *, blank: bool = True) -> Any:
