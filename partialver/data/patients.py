@@ -120,7 +120,8 @@ class Patients:
                 else:
                     what, names = "value", [name for name, x in self.covariates[rows].items() if x.isna().any()]
                 columns = " or ".join(map(repr, names))
-                notes.append(Note(f"Left out: {plural(number, 'patient')} with no {what} for {columns}.", True))
+                text = f"Left out: {plural(number, 'patient')} with no {what} for {columns}."
+                notes.append(Note(f"{text} Only method='mi' keeps them, by imputation.", True))
         return notes
 
     # The rest is for analysed patients, whose tests and covariates have no gaps.
