@@ -13,7 +13,7 @@ from partialver.arguments import Array, positive_number, several
 from partialver.data.patients import nobody_verified
 from partialver.data.study import Study
 from partialver.errors import DataError, Note, announce, listing
-from partialver.estimators.cells import cell_risk
+from partialver.estimators.cells import cell_risk, shared_out
 from partialver.estimators.ml import ML
 from partialver.estimators.tilt import tilted
 from partialver.measures import among, margins, sensitivity, specificity
@@ -108,11 +108,8 @@ def _extremes(analysis: Analysis, odds: list[float], model: Any) -> tuple[Array,
         return fits[0].table, fits[1].table, list(fits[0].notes)
     counts = patients.require_strata("model={formula}") if odds else patients.overall_counts[None]
     risk, free = cell_risk(counts)[0], nobody_verified(counts) | (not odds)
-    tables = []
-    for end, value in enumerate(odds or [1, 1]):
-        diseased = counts[..., 2] * np.where(free, end, tilted(risk, value))
-        tables.append((counts[..., :2] + np.stack([diseased, counts[..., 2] - diseased], axis=-1)).sum(axis=0))
-    return tables[0], tables[1], immovable(analysis, counts) if odds else []
+    fewest, most = (shared_out(counts, np.where(free, end, tilted(risk, x))) for end, x in enumerate(odds or [1, 1]))
+    return fewest, most, immovable(analysis, counts) if odds else []
 
 
 def immovable(analysis: Analysis, counts: Array) -> list[Note]:

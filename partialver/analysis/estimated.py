@@ -70,6 +70,10 @@ class Estimated(Plottable):
         They are ``left out``, ``positive`` and ``negative``; for the gold standard of a partially verified study,
         also ``unverified``.
         """
+        return self._indeterminate.copy()
+
+    @cached_property
+    def _indeterminate(self) -> pd.DataFrame:
         patients, frames = self._analysis.patients, {"left out": self._frame}
         ways = {"positive": POSITIVE, "negative": NEGATIVE}
         if patients.total(patients.gold == INDETERMINATE) and patients.total(patients.gold == MISSING):

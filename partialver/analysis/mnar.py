@@ -110,7 +110,7 @@ def mnar_analysis(
 
     notes = notes_for(base, at(1.0))
     counts = at(1.0).fit.counts
-    if not base.patients.analysed.overall_counts[:, 2].any():
+    if not base.patients.analysed.has_unverified:
         notes.append(Note("Every patient was verified, so the odds ratio changes nothing."))
     elif counts is not None and isinstance(chosen, ML):
         notes += immovable(base, counts)

@@ -142,7 +142,7 @@ def _notes(analysis: Analysis, tables: Array) -> list[Note]:
                 "unconditional_exact) have no valid pooled form, so they are NaN."
             )
         )
-    elif analysis.method._name == "naive" and analysis.patients.analysed.overall_counts[:, 2].any():
+    elif analysis.method._name == "naive" and analysis.patients.analysed.has_unverified:
         notes.append(Note("The unverified are left out, as asked. Partial verification biases these tests."))
     for group, table in zip(_GROUPS.values(), tables.mean(axis=0).T, strict=True):
         if table[1] + table[2] == 0:

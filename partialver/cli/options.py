@@ -157,9 +157,7 @@ def measure_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"c": arguments.c or 0.5} | ({"measures": arguments.measure} if arguments.measure else {})
 
 
-def add_estimates(
-    parser: argparse.ArgumentParser,
-) -> None:
+def add_estimates(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("estimates")
     add_measures(group)
     group.add_argument("--interval", choices=REQUESTS, default="auto", metavar="NAME", help=", ".join(REQUESTS))

@@ -59,14 +59,17 @@ def expand(frame: pd.DataFrame, count: str) -> pd.DataFrame:
     return frame.drop(columns=count).iloc[rows].reset_index(drop=True)
 
 
-def hidden_counts(others: pd.DataFrame, used: pd.DataFrame) -> list[Note]:
+def hidden_counts(data: pd.DataFrame, used: list[str]) -> list[Note]:
     """Warn of a table of counts that is about to be taken as one patient to a row."""
-    for name, column in others.items():
-        if key(name) in _COUNT_NAMES and pd.api.types.is_integer_dtype(column) and column.sum() > len(column):
-            if column.is_monotonic_increasing and column.diff().max() == 1:
-                continue
-            if len(used) < 1000 and used.duplicated().mean() < 0.75:
-                return [Note(f"Each row is taken as one patient. If {name!r} counts them, give count={name!r}.", True)]
+    if len(data) >= 1000:
+        return []
+    for name, column in data.items():
+        if name in used or key(name) not in _COUNT_NAMES or not pd.api.types.is_integer_dtype(column):
+            continue
+        if column.sum() <= len(column) or (column.is_monotonic_increasing and column.diff().max() == 1):
+            continue
+        if data[used].duplicated().mean() < 0.75:
+            return [Note(f"Each row is taken as one patient. If {name!r} counts them, give count={name!r}.", True)]
     return []
 
 

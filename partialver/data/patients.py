@@ -151,6 +151,10 @@ class Patients:
         """Shape ``(patterns, 3)``, whatever the covariates."""
         return self._count(self.pattern * 3 + self.status, 1)[0]
 
+    @property
+    def has_unverified(self) -> bool:
+        return bool(self.overall_counts[:, UNVERIFIED].any())
+
     @cached_property
     def counts(self) -> Array:
         """Shape ``(strata, patterns, 3)``: diseased, healthy, unverified."""

@@ -83,14 +83,13 @@ class Study:
         coded = {name: code(data[name], Declared.for_column(name, options)) for name in [*tests, disease]}
         _check_positive_occurs(positive, {name: column.mapping for name, column in coded.items()})
         gold = coded[disease].codes
-        unused = data.loc[:, ~data.columns.isin(tests + others)]
         if verified is not None:
             coded[verified] = code(data[verified], Declared.for_column(verified, options, by_name_only=True))
             gold, notes = apply_verified(gold, coded[verified].codes, disease, verified, data.index)
         else:
-            notes = hidden_gaps(unused, gold, disease)
+            notes = hidden_gaps(data, tests + others, gold, disease)
         notes += mixed_spellings(disease, coded[disease], Declared.for_column(disease, options))
-        notes += hidden_counts(unused, data[tests + others]) if count is None else []
+        notes += hidden_counts(data, tests + others) if count is None else []
         cleaned, covariate_notes = _clean_covariates(data, covariates, options)
         weight = None if count is None else frequencies(data[count], f"Column {count!r}")
         results = np.stack([coded[name].codes for name in tests])

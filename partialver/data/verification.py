@@ -34,11 +34,11 @@ def apply_verified(gold: Array, flag: Array, disease: str, verified: str, rows: 
     return np.where(filled, np.int8(MISSING), gold), [Note(text)] if filled.any() else []
 
 
-def hidden_gaps(others: pd.DataFrame, gold: Array, disease: str) -> list[Note]:
+def hidden_gaps(data: pd.DataFrame, used: list[str], gold: Array, disease: str) -> list[Note]:
     """Warn of a yes/no column that seems to say who was verified, if the gold standard is filled in for the rest."""
-    for name, column in others.items():
+    for name, column in data.items():
         title = fold(str(name))
-        if not _VERIFICATION.search(title) and fold(str(disease)) not in title:
+        if name in used or (not _VERIFICATION.search(title) and fold(str(disease)) not in title):
             continue
         try:
             flag = code(column, Declared()).codes

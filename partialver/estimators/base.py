@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from partialver.arguments import Array
-from partialver.data.patients import UNVERIFIED, Patients, nobody_verified
+from partialver.data.patients import Patients, nobody_verified
 from partialver.errors import Note
 from partialver.estimators.bootstrap import resample_patients
 from partialver.estimators.cells import expected_table, with_placeholders
@@ -102,15 +102,13 @@ class Method:
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         """Fit a study. `by_stratum` makes the strata a leading batch axis."""
         patients = patients.analysed
-        if not self._saturated and patients.overall_counts[:, UNVERIFIED].any():
+        if not self._saturated and patients.has_unverified:
             return self._fit_model(patients, rng, by_stratum)
-        if by_stratum:
-            return self._fit_counts(patients.require_strata(f"method={self._example}")[:, None], rng)
-        # With everyone verified a model has nothing to do, and the covariates do not matter.
-        counts = (
-            patients.require_strata(f"method={self._example}") if self._saturated else patients.overall_counts[None]
-        )
-        return self._fit_counts(counts, rng)
+        if not self._saturated and not by_stratum:
+            # With everyone verified a model has nothing to do, and the covariates do not matter.
+            return self._fit_counts(patients.overall_counts[None], rng)
+        counts = patients.require_strata(f"method={self._example}")
+        return self._fit_counts(counts[:, None] if by_stratum else counts, rng)
 
     def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
         """Fit the analysed patients when the method is not saturated."""

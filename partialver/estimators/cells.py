@@ -53,7 +53,11 @@ def with_placeholders(counts: Array) -> Array:
 
 def expected_table(counts: Array, odds: Array | float = 1.0) -> Array:
     """Share out each cell's unverified as its verified are, and sum over strata: ``(..., patterns, 2)`` counts."""
-    risk = tilted(cell_risk(counts)[0], odds)
+    return shared_out(counts, tilted(cell_risk(counts)[0], odds))
+
+
+def shared_out(counts: Array, risk: Array) -> Array:
+    """The counts ``(..., patterns, 2)`` if each cell's unverified have this risk."""
     return (counts[..., :2] + counts[..., 2:] * np.stack([risk, 1 - risk], axis=-1)).sum(axis=-3)
 
 

@@ -60,10 +60,10 @@ class ML(Method):
         table = expected_table(counts, odds)
         if not counts[..., 2].any():
             return Fit(proportions(table), completed=table[..., None, :, :])
-        return Fit(proportions(table), covariance(counts, odds))
+        return Fit(proportions(table), covariance(counts, odds, table))
 
 
-def covariance(counts: Array, odds: Array) -> Array:
+def covariance(counts: Array, odds: Array, table: Array) -> Array:
     """The covariance of the table's probabilities, from the influence function.
 
     A patient adds (a, 1 - a) to the row of their pattern, with a = t(p) if unverified and a = D + (D - p) t'(p) u/v if
@@ -77,5 +77,5 @@ def covariance(counts: Array, odds: Array) -> Array:
     squares = ((counts[..., None] * added).mT @ added).sum(axis=-4)
     patterns = counts.shape[-2]
     blocks = np.einsum("...kij,kl->...kilj", squares, np.eye(patterns)).reshape(*n.shape[:-2], 2 * patterns, -1)
-    mean = expected_table(counts, odds).reshape(*n.shape[:-2], 1, -1) / n
+    mean = table.reshape(*n.shape[:-2], 1, -1) / n
     return (blocks / n - mean.mT * mean) / n

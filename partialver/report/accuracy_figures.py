@@ -18,7 +18,7 @@ from partialver.estimators.em import EMDiagnostics
 from partialver.estimators.em_steps import PLAIN_STEPS
 from partialver.measures import MEASURES, margins, sensitivity, specificity
 from partialver.report.document import percent
-from partialver.report.drawing import GREY, band, finish, guide, line, log_axis, point, tag
+from partialver.report.drawing import GREY, band, finish, guide, line, log_x, point, tag
 from partialver.report.estimate_blocks import is_corrected
 from partialver.report.tables import HEADLINE, by_tests, labels_of
 
@@ -56,7 +56,7 @@ def forest(result: Estimated, ax: Any, *, measures: Any = None) -> None:
     ax.set_axisbelow(True)
     ratios = contrast == "ratio" or (not contrast and all(MEASURES[x].kind == "ratio" for x in frame["measure"]))
     if ratios and (frame["low"] > 0).all():
-        log_axis(ax, "x")
+        log_x(ax)
     if contrast:
         guide(ax.axvline, result._analysis.question.null)
     what = "Estimate" if not contrast else contrast.capitalize() if len(groups) > 1 else next(iter(groups))
@@ -139,7 +139,7 @@ def tipping(result: MNARResult, ax: Any, *, measures: Any = None) -> None:
             for x in filter(np.isfinite, points):
                 ax.plot(x, threshold, markeredgecolor="black", **point(i))
                 tag(ax, f"tips at {x:.3g}", x, threshold)
-    log_axis(ax, "x")
+    log_x(ax)
     guide(ax.axvline, 1)
     what = "Estimate" if not contrast else next(iter(groups)) if len(groups) == 1 else contrast.capitalize()
     x = "Odds of disease, unverified over verified (1 is missing at random)"

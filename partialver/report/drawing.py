@@ -41,12 +41,12 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def log_axis(ax: Any, which: str, ticks: Sequence[float] | None = None) -> None:
-    """A logarithmic axis with plain numbers."""
+def log_x(ax: Any, ticks: Sequence[float] | None = None) -> None:
+    """A logarithmic x axis with plain numbers."""
     from matplotlib import ticker
 
-    getattr(ax, f"set_{which}scale")("log")
-    axis = getattr(ax, f"{which}axis")
+    ax.set_xscale("log")
+    axis = ax.xaxis
     low, high = axis.get_view_interval()
     few = ticker.LogLocator(subs=(1, 2, 5) if high / low < 2000 else (1,)) if high / low > 8 else ticker.AutoLocator()
     axis.set_major_locator(few if ticks is None else ticker.FixedLocator(ticks))

@@ -14,7 +14,7 @@ from partialver.report.tables import HEADLINE, by_tests, intervals_of, labels_of
 
 def is_corrected(result: Estimated) -> bool:
     analysis = result._analysis
-    return analysis.method._name != "naive" and bool(analysis.patients.analysed.overall_counts[:, 2].any())
+    return analysis.method._name != "naive" and analysis.patients.analysed.has_unverified
 
 
 def method_sentences(result: Estimated) -> str:
@@ -33,7 +33,7 @@ def correction_sentences(result: Estimated) -> str:
             "on having the disease"
         )
         text = f"Corrected by {method._describe()}{imputations}. This assumes that {assumption}."
-    elif patients.analysed.overall_counts[:, 2].any():
+    elif patients.analysed.has_unverified:
         text = f"From {method._describe()}: biased unless the verified are a random sample of all the patients."
     else:
         text = "Every patient was verified, so there is no verification bias to correct."

@@ -72,7 +72,7 @@ def render(results: list[Estimated], title: str | None = None) -> str:
     sections["Accuracy"] += _picture(accuracy, "convergence", "The convergence of the EM algorithm.")
     for comparison in results[1:]:
         sections["Comparison"] = [*blocks(comparison)[1:], *_picture(comparison, "forest", forest)]
-    partial, tilted = bool(patients_of(study).analysed.overall_counts[:, 2].any()), False
+    partial, tilted = patients_of(study).analysed.has_unverified, False
     if partial:
         sections["If verification was not at random"], tilted = _not_at_random(results, notes)
     sections["Notes"] = [Bullets(list(dict.fromkeys(notes)))] if notes else []

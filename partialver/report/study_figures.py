@@ -11,7 +11,7 @@ from partialver.imputation.diagnostics import is_numeric
 from partialver.imputation.imputations import Imputations
 from partialver.measures import label
 from partialver.report.document import percent
-from partialver.report.drawing import finish, guide, line, literal, log_axis, one_of, point
+from partialver.report.drawing import finish, guide, line, literal, log_x, one_of, point
 from partialver.simulation.simulate import SimulationResult
 
 _MOST_PATTERNS = 20
@@ -83,7 +83,7 @@ def coverage(result: SimulationResult, ax: Any, *, scenario: Any = None, measure
             rows["n"], rows["coverage"], 2 * rows["coverage_mcse"], **style
         )
     guide(ax.axhline, result._level)
-    log_axis(ax, "x", sorted(set(frame["n"])))
+    log_x(ax, sorted(set(frame["n"])))
     first = frame.iloc[0]
     what = "Kappa" if "c" in keys else label(first["measure"], first["c"])
     finish(

@@ -51,7 +51,7 @@ def read(text: str, delimiter: str | None, header: int | None, notes: list[Note]
         raise DataError("It is not a text file, nor Excel, SPSS, Stata, SAS or Parquet. Save it as one of those.")
     if not text.strip():
         raise DataError("It is empty.")
-    if text.lstrip()[:1] in "<{[" and re.match(r'\s*(<[?!]|<html|<table|\[?\s*\{\s*")', text, re.IGNORECASE):
+    if re.match(r'\s*(<[?!]|<html|<table|\[?\s*\{\s*")', text, re.IGNORECASE):
         raise DataError("It holds HTML, XML or JSON, whatever its name. Save it as CSV or as an Excel workbook.")
     if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's way to name the delimiter.
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]

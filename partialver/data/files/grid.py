@@ -47,7 +47,8 @@ def _header(sample: pd.DataFrame) -> int:
     """Of the rows above the data, the last of those with the most names: rare words, over columns in use."""
     keys = sample.map(key).reset_index(drop=True)
     keys = keys.loc[:, (keys[len(keys) // 2 :] != "").any()]
-    rare = keys.apply(lambda column: column.map(keys.drop_duplicates()[column.name].value_counts()) < 3)
+    distinct = keys.drop_duplicates()
+    rare = keys.apply(lambda column: column.map(distinct[column.name].value_counts()) < 3)
     words = keys.map(lambda text: text not in KNOWN_WORDS and (text[:1].isalpha() or text[:1] in tuple("=<_#@([")))
     names, filled = (words & rare).sum(axis=1).to_numpy(), (keys != "").sum(axis=1).to_numpy()
     if not names.any():
