@@ -73,7 +73,11 @@ def names_a_study(arguments: argparse.Namespace) -> bool:
 
 def inputs(arguments: argparse.Namespace) -> list[str]:
     """The paths that an output must not replace. Standard input may be a redirected file."""
-    return ["/dev/stdin"] if arguments.file == "-" and os.path.isfile("/dev/stdin") else [arguments.file]
+    return (
+        ["/dev/stdin"]
+        if arguments.file == "-" and os.path.isfile("/dev/stdin")
+        else [os.path.expanduser(arguments.file)]
+    )
 
 
 def frame_from(arguments: argparse.Namespace) -> pd.DataFrame:

@@ -41,3 +41,10 @@ def test_missing_codes_in_a_file_that_is_not_a_study(run, tmp_path):
     (tmp_path / "x.csv").write_text("age,size\n" + "".join(f"{40 + i % 9},{i % 7}\n" for i in range(30)) + "999,2\n")
     status, output, _ = run("impute", tmp_path / "x.csv", "--m=2", "--missing", "age=999")
     assert status == 0 and "999" not in output and output.count("NA") == 1
+
+
+def test_an_input_named_from_the_home_folder_is_not_replaced(run, tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    path = shutil.copy(LIVER, tmp_path / "liver.csv")
+    assert run("impute", "~/liver.csv", "--m=1", "--output", path)[0] == 2 and path.read_bytes() == LIVER.read_bytes()

@@ -76,3 +76,11 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(pv.DataError, match="No space"):
         write_atomically(tmp_path / "out", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_input_named_from_the_home_folder_is_not_replaced_either(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    path = shutil.copy(LIVER, tmp_path / "liver.csv")
+    with pytest.raises(pv.DataError, match="is the input file"):
+        pv.write_report(pv.Study(pv.read("~/liver.csv"), tests="scan", disease="biopsy"), path)

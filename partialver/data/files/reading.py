@@ -75,7 +75,7 @@ def read(
     except (DataError, OSError, EOFError, zlib.error) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else error
         raise DataError(f"Cannot read {path if named else 'the input'}: {cause}") from error
-    return mark(frame, os.path.abspath(str(path)) if named else None, announce(notes))
+    return mark(frame, os.path.abspath(os.path.expanduser(str(path))) if named else None, announce(notes))
 
 
 def _content(path: Any) -> bytes | str:
