@@ -1,7 +1,6 @@
 """The options that several commands share, and the objects made from them."""
 
 import argparse
-import os
 import sys
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -12,6 +11,7 @@ from partialver.analysis.interval_choice import REQUESTS
 from partialver.cli.wording import as_flags
 from partialver.data.coding import fold, key
 from partialver.data.files.reading import read
+from partialver.data.origin import Source
 from partialver.data.study import Study
 from partialver.errors import DataError
 from partialver.estimators.base import Method
@@ -71,13 +71,10 @@ def names_a_study(arguments: argparse.Namespace) -> bool:
     return named
 
 
-def inputs(arguments: argparse.Namespace) -> list[str]:
-    """The paths that an output must not replace. Standard input may be a redirected file."""
-    return (
-        ["/dev/stdin"]
-        if arguments.file == "-" and os.path.isfile("/dev/stdin")
-        else [os.path.expanduser(arguments.file)]
-    )
+def inputs(arguments: argparse.Namespace) -> list[Source]:
+    """The file that an output must not replace. Standard input may be a redirected file."""
+    source = Source.of(sys.stdin if arguments.file == "-" else arguments.file)
+    return [source] if source else []
 
 
 def frame_from(arguments: argparse.Namespace) -> pd.DataFrame:

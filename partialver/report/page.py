@@ -13,7 +13,7 @@ from partialver.analysis.bounds import bounds
 from partialver.analysis.estimated import Estimated
 from partialver.analysis.mnar import mnar_analysis
 from partialver.analysis.overview import overview
-from partialver.data.origin import paths_of
+from partialver.data.origin import sources_of
 from partialver.data.study import Study, patients_of
 from partialver.errors import DataError, listing
 from partialver.estimators.mi import MI
@@ -21,7 +21,7 @@ from partialver.estimators.ml import ML
 from partialver.measures import among
 from partialver.report.document import Block, Bullets
 from partialver.report.drawing import SIZE
-from partialver.report.files import check_output, write_atomically
+from partialver.report.files import check_not_data, check_output, write_atomically
 from partialver.report.methods_paragraph import methods_blocks
 from partialver.report.result_blocks import blocks
 from partialver.report.study_blocks import coding_sentence, counts_blocks, size_sentence
@@ -45,7 +45,8 @@ def write_report(study: Study, path: str | os.PathLike[str], *, title: str | Non
     **options
         As for `compare`: ``method``, ``c``, ``contrast``, ``interval``, ``level``, ``rng`` and so on.
     """
-    check_output(path, *paths_of(patients_of(study).source))
+    check_output(path, *sources_of(patients_of(study).source))
+    check_not_data(path)
     write_atomically(path, render(overview(study, **options), title))
 
 
@@ -140,13 +141,13 @@ def _flow(study: Study, keeps_gaps: bool) -> Flow:
 
 def _picture(result: Plottable, kind: str, caption: str) -> Iterator[Picture]:
     """The figure, or nothing if the result has no such figure."""
-    import matplotlib
+    from matplotlib import style
     from matplotlib.figure import Figure
 
-    figure, file = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
     # The browser sets the text, so it does not matter if matplotlib's font lacks a user's letters.
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "partialver"}), warnings.catch_warnings():
+    with style.context(["default", {"svg.fonttype": "none", "svg.hashsalt": "partialver"}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
+        figure, file = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
         try:
             result.plot(kind, ax=figure.subplots())
         except DataError:
