@@ -19,6 +19,7 @@ MAX_CELLS = 2_000_000
 MAX_IMPUTATIONS = 1_000_000
 MAX_DRAWS = 10_000_000
 MAX_PATIENTS = 10**12
+MAX_ROWS = 20_000_000
 
 
 def several(value: Any) -> list[Any]:
@@ -79,6 +80,13 @@ def require_columns(columns: Iterable[Any], wanted: Iterable[Any]) -> None:
             )
         if columns.count(name) > 1:
             raise DataError(f"{columns.count(name)} columns are named {name!r}. Rename or drop all but one.")
+
+
+def spread(counts: Array) -> Array:
+    """Each position, repeated as often as its count."""
+    if counts.sum() > MAX_ROWS:
+        raise DataError(f"This model needs one row for each patient, and the limit is {MAX_ROWS:,} rows.")
+    return np.repeat(np.arange(len(counts)), counts.astype(np.int64))
 
 
 def entropy(rng: Seed) -> int:

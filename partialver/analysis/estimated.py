@@ -12,7 +12,8 @@ from partialver.analysis.evaluation import Outcome
 from partialver.analysis.interval_choice import USED
 from partialver.analysis.notes import notes_for
 from partialver.analysis.run import Analysis
-from partialver.data.coding import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
+from partialver.data.coding import NEGATIVE, POSITIVE
+from partialver.data.patients import Patients
 from partialver.errors import DataError, Note, announce, listing
 from partialver.estimators.naive import Naive
 from partialver.inference.rubin import imputations_needed
@@ -67,20 +68,24 @@ class Estimated(Plottable):
     def indeterminate(self) -> pd.DataFrame:
         """The same rows for each way to treat indeterminate results, which a first column ``indeterminate`` names.
 
-        They are ``left out``, ``positive`` and ``negative``; for the gold standard of a partially verified study,
-        also ``unverified``.
+        They are ``left out``, ``positive`` and ``negative``; and for the gold standard of a cohort ``unverified``,
+        which is how `to_frame` takes it.
         """
         return self._indeterminate.copy()
 
     @cached_property
     def _indeterminate(self) -> pd.DataFrame:
-        patients, frames = self._analysis.patients, {"left out": self._frame}
-        ways = {"positive": POSITIVE, "negative": NEGATIVE}
-        if patients.total(patients.gold == INDETERMINATE) and patients.total(patients.gold == MISSING):
-            ways["unverified"] = MISSING
-        for name, code in ways.items():
-            analysis = replace(self._analysis, patients=patients.with_indeterminate_as(code))
-            frames[name] = self._tabulate(analysis, analysis.run())
+        patients = self._analysis.patients
+
+        def rows_of(others: Patients) -> pd.DataFrame:
+            analysis = replace(self._analysis, patients=others)
+            return self._tabulate(analysis, analysis.run())
+
+        frames = {
+            "left out": rows_of(patients.without_unclear()) if patients.unclear else self._frame,
+            "positive": rows_of(patients.with_indeterminate_as(POSITIVE)),
+            "negative": rows_of(patients.with_indeterminate_as(NEGATIVE)),
+        } | ({"unverified": self._frame} if patients.unclear else {})
         return pd.concat(frames, names=["indeterminate"]).reset_index(0).reset_index(drop=True)
 
     def imputations_needed(self, *, mc_error: float | None = None, se_cv: float = 0.05) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 
 from partialver.analysis.evaluation import JEFFREYS, NONE, WALD, Outcome
 from partialver.analysis.interval_choice import USED
+from partialver.analysis.left_out import selective_loss
 from partialver.analysis.run import Analysis
 from partialver.analysis.sparseness import ENOUGH_DISCORDANT, few_discordant, thin_cells
 from partialver.arguments import Array
@@ -36,7 +37,8 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
 
 def study_notes(analysis: Analysis) -> list[Note]:
     left_out = analysis.patients.exclusion_notes(gaps=not analysis.keeps_gaps)
-    return coding_notes(analysis.study) + [Note(note.text) for note in left_out]
+    selective = selective_loss(analysis.patients, keeps_gaps=analysis.keeps_gaps)
+    return coding_notes(analysis.study) + [Note(note.text) for note in left_out] + selective
 
 
 def name_rows(analysis: Analysis, rows: Array) -> str:

@@ -24,7 +24,7 @@ class Patients:
     tests: tuple[str, ...]
     disease: str
     results: Array  # (tests, rows), in the codes of `coding`
-    gold: Array  # (rows,), in the codes of `coding`; MISSING means unverified
+    gold: Array  # (rows,), in the codes of `coding`; MISSING and INDETERMINATE both count as unverified
     covariates: pd.DataFrame
     weight: Array | None  # (rows,) patients in each row, or None for one each
     source: pd.DataFrame  # the user's rows, for columns that a method names
@@ -32,6 +32,7 @@ class Patients:
     count_column: str | None
     case_control: bool = False
     prevalence: float | None = None
+    never_done: tuple[str, ...] = ()  # the columns whose gaps were there when verification was decided
 
     @property
     def patterns(self) -> int:
@@ -62,7 +63,7 @@ class Patients:
     def exclusions(self) -> dict[str, Array]:
         """The rows that cannot be analysed as they stand, each under its first reason."""
         unreadable = (self.results == INDETERMINATE).any(axis=0)
-        unclear = (self.gold == INDETERMINATE) & ~unreadable
+        unclear = (self.gold == INDETERMINATE) & ~unreadable & self.case_control  # which has no unverified
         untested = (self.results == MISSING).any(axis=0) & ~unreadable & ~unclear
         reasons = {
             "indeterminate test result": unreadable,
@@ -88,29 +89,36 @@ class Patients:
 
     @property
     def has_indeterminate(self) -> bool:
-        return any(self.total(rows) for reason, rows in self.exclusions.items() if "indeterminate" in reason)
+        return bool(self.total(self.exclusions["indeterminate test result"] | (self.gold == INDETERMINATE)))
+
+    @property
+    def unclear(self) -> int:
+        """How many patients count as unverified because their gold standard was indeterminate."""
+        return self.analysed.total(self.analysed.gold == INDETERMINATE)
+
+    def without_unclear(self) -> "Patients":
+        """The patients, less those with an indeterminate gold standard."""
+        return self.take(np.flatnonzero(self.gold != INDETERMINATE))
 
     def with_indeterminate_as(self, code: int) -> "Patients":
-        """MISSING applies to the gold standard alone, and makes those patients unverified."""
+        """The patients with every indeterminate result taken as POSITIVE, or as NEGATIVE."""
         return replace(
             self,
-            results=np.where((self.results == INDETERMINATE) & (code != MISSING), np.int8(code), self.results),
+            results=np.where(self.results == INDETERMINATE, np.int8(code), self.results),
             gold=np.where(self.gold == INDETERMINATE, np.int8(code), self.gold),
         )
 
     def exclusion_notes(self, *, gaps: bool = True) -> list[Note]:
         """Who is left out. Without `gaps`, only those whom imputation leaves out too."""
-        notes = []
+        text = (
+            f"Counted as unverified: {plural(self.unclear, 'patient')} with an indeterminate gold standard. That "
+            "assumes that its failure was unrelated to the disease."
+        )
+        notes = [Note(text)] if self.unclear else []
         for reason, rows in self.exclusions.items():
             number = self.total(rows)
             if number and "indeterminate" in reason:
-                text = f"Left out: {plural(number, 'patient')} with an {reason}."
-                if "gold" in reason and self.total(self.gold == MISSING):
-                    text += (
-                        " Only the verified can have one, so leaving them out itself biases the correction. If it is "
-                        "unrelated to the disease, declare that value in missing= instead."
-                    )
-                notes.append(Note(text, True))
+                notes.append(Note(f"Left out: {plural(number, 'patient')} with an {reason}.", True))
             elif number and gaps:
                 if reason == "no test result":
                     what, names = (
@@ -137,7 +145,7 @@ class Patients:
     @cached_property
     def status(self) -> Array:
         """Each row's DISEASED, HEALTHY or UNVERIFIED."""
-        return (POSITIVE - self.gold).astype(np.int8)
+        return np.minimum(POSITIVE - self.gold, UNVERIFIED).astype(np.int8)
 
     @cached_property
     def strata(self) -> tuple[Array, pd.DataFrame]:
@@ -226,7 +234,7 @@ def quoted(name: str) -> str:
     """A column name that a formula will not read as code."""
     if str(name).isidentifier() and not keyword.iskeyword(name):
         return name
-    return f"Q({name!r})" if not isinstance(name, str) or set(name) & set("`\\") else f"`{name}`"
+    return f"Q({str(name)!r})" if not isinstance(name, str) or set(name) & set("`\\") else f"`{name}`"
 
 
 def nobody_verified(counts: Array) -> Array:

@@ -12,6 +12,7 @@ from partialver.imputation import engine
 from partialver.imputation.diagnostics import unmixed_notes
 from partialver.imputation.events import event_notes
 from partialver.imputation.for_study import coded_frame, imputable, study_plan, with_values
+from partialver.imputation.lost_values import gap_assumption
 
 
 def fill_tests_and_covariates(
@@ -24,8 +25,8 @@ def fill_tests_and_covariates(
     kept = imputable(patients)
     frame = coded_frame(kept)
     filled, events = engine.run(study_plan(kept, {}, {}), frame, m, cycles, int(rng.integers(2**63)), 1, True)
-    notes = unmixed_notes(filled)
     filled.pop(kept.disease, None)
+    notes = gap_assumption(list(filled), kept.never_done) + unmixed_notes(filled)
     gaps = kept.total() - kept.analysed.total()
     notes.insert(0, Note(f"Patients who lack a test result or a covariate ({gaps:,}) are kept, by chained equations."))
     relevant = [event for event in events if event.event != "extrapolation" and event.column in filled]

@@ -14,11 +14,12 @@ from partialver.errors import DataError, Note
 from partialver.estimators.base import Fit, Method
 from partialver.estimators.cells import draw_tables, prior, with_placeholders
 from partialver.estimators.chained import fill_tests_and_covariates, fit_each
+from partialver.estimators.formulas import check_model, describe_model
 from partialver.estimators.naive import Naive
-from partialver.estimators.records import Records, check_model, describe_model
+from partialver.estimators.records import Records
 from partialver.estimators.regression import imputation_fit
 from partialver.estimators.tilt import Odds, by_pattern, check_odds, tilted
-from partialver.imputation.for_study import from_finished
+from partialver.imputation.for_study import covered_by, from_finished
 from partialver.imputation.imputations import MAX_CYCLES
 from partialver.measures import kappa_terms, margins
 
@@ -108,12 +109,24 @@ class MI(Method):
 
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         if self.imputations is not None:
-            copies = from_finished(patients, self.imputations)
-            fit = fit_each(patients, copies, lambda copy: Naive()._fit(copy, rng, by_stratum=by_stratum), by_stratum)
-            return replace(fit, notes=tuple(Records.of(patients.analysed).extrapolation()))
+            return self._fit_finished(patients, rng, by_stratum)
         if patients.has_gaps:
             return self._fit_chained(patients, rng, by_stratum)
         return super()._fit(patients, rng, by_stratum=by_stratum)
+
+    def _fit_finished(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
+        patients, notes = covered_by(patients, self.imputations)
+        copies = from_finished(patients, self.imputations)
+        fit = fit_each(patients, copies, lambda copy: Naive()._fit(copy, rng, by_stratum=by_stratum), by_stratum)
+        assert fit.completed is not None
+        has_gaps = patients.has_gaps or patients.analysed.has_unverified
+        if has_gaps and (fit.completed == fit.completed[..., :1, :, :]).all():
+            text = (
+                "Every imputation gives the same table, so they count as one and the intervals leave out the "
+                "uncertainty of the gaps. Draw each imputation afresh."
+            )
+            notes.append(Note(text, patients.analysed.has_unverified))
+        return replace(fit, notes=(*notes, *Records.of(patients.analysed).extrapolation()))
 
     def _fit_chained(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
         if self.redraw_negative:

@@ -10,7 +10,8 @@ from partialver.arguments import Array
 from partialver.data.patients import Patients
 from partialver.estimators.base import Fit, Method, proportions
 from partialver.estimators.cells import cell_risk, expected_table
-from partialver.estimators.records import Records, check_model, describe_model
+from partialver.estimators.formulas import check_model, describe_model
+from partialver.estimators.records import Records
 from partialver.estimators.regression import likelihood_fit
 from partialver.estimators.tilt import Odds, by_pattern, check_odds, tilt_slope, tilted
 

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from partialver.arguments import Array
-from partialver.errors import DataError, Note
+from partialver.arguments import Array, spread
+from partialver.errors import DataError, Note, plural
 from partialver.estimators.records import Records
+from partialver.estimators.separation import certain_groups
 from partialver.inference.learners import predict_classes
-from partialver.inference.regression import class_probabilities, logistic, orthonormaliser
+from partialver.inference.regression import Logistic, class_probabilities, logistic, orthonormaliser
 
 FOLDS = 5
 # For a diseased, a healthy and an unverified patient: whether the model's event happened, and whether that is known.
@@ -30,11 +31,16 @@ def outcomes(records: Records, event: str) -> Array:
 
 def identified_design(records: Records, formula: str, event: str) -> tuple[Array, list[Note]]:
     """An orthonormal design for every row, checked to be estimable from the patients whose event is known."""
-    design = records.design(formula)
-    basis = orthonormaliser(design, outcomes(records, event).sum(axis=0))
+    design, known = records.design(formula).matrix, outcomes(records, event).sum(axis=0)
+    basis = orthonormaliser(design, known)
     notes = []
     if basis.shape[1] < design.shape[1]:
         if basis.shape[1] < orthonormaliser(design, records.counts.sum(axis=1)).shape[1]:
+            if known.sum() < design.shape[1]:
+                raise DataError(
+                    f"The model {formula!r} has too many terms: {design.shape[1]} coefficients, for "
+                    f"{plural(int(known.sum()), 'verified patient')}. Drop some terms."
+                )
             nobody = records.patterns_unverified()
             raise DataError(
                 f"The model {formula!r} cannot be estimated: it has a term of its own for some group of patients "
@@ -50,26 +56,51 @@ def by_formula(records: Records, formula: str, event: str) -> Fitted:
     fit = logistic(design, outcomes(records, event))
     if not fit.converged:
         raise DataError(f"The {event} model {formula!r} did not converge. Simplify it, or rescale its covariates.")
-    probability = class_probabilities(design, fit.coefficients)[0]
+    probability = _at_limits(design, fit)
     if fit.separated:
-        probability = np.where(probability < 1e-9, 0.0, np.where(probability > 1 - 1e-9, 1.0, probability))
-    if fit.separated and event == "disease":
-        text = (
-            f"In the disease model {formula!r} some group's verified patients are all diseased or all healthy "
-            "(separation). Its unverified are taken to be the same, so standard errors may be too small. "
-            f"pv.MI(model={formula!r}) allows for that uncertainty."
-        )
-        notes.append(Note(text, True))
+        note = _separation_note(records, formula, event, probability)
+        if event == "disease":
+            text = (
+                f"{note.text} The unverified like them are taken to be the same, so standard errors may be too small. "
+                f"pv.MI(model={formula!r}) allows for that uncertainty."
+            )
+            note = Note(text, True)
+        notes.append(note)
     residual = _KNOWN[event] * (_EVENT[event] - probability[:, None])
     influence = residual[:, :, None] * (design @ fit.covariance)[:, None, :]
     return Fitted(probability, design * (probability * (1 - probability))[:, None], influence, tuple(notes))
 
 
+def separation(records: Records, formula: str, event: str) -> list[Note]:
+    """A note that names the patients, if any, whose event the formula takes to be certain."""
+    known = outcomes(records, event)
+    design = records.design(formula).matrix
+    design = design @ orthonormaliser(design, known.sum(axis=0))
+    fit = logistic(design, known)
+    return [_separation_note(records, formula, event, _at_limits(design, fit))] if fit.separated else []
+
+
+def _at_limits(design: Array, fit: Logistic) -> Array:
+    probability = class_probabilities(design, fit.coefficients)[0]
+    if not fit.separated:
+        return probability
+    return np.where(probability < 1e-9, 0.0, np.where(probability > 1 - 1e-9, 1.0, probability))
+
+
+def _separation_note(records: Records, formula: str, event: str, probability: Array) -> Note:
+    words = ("healthy", "diseased") if event == "disease" else ("unverified", "verified")
+    groups = certain_groups(records, probability, outcomes(records, event).sum(axis=0), words)
+    among = "among the verified, " * (event == "disease")
+    # A group that is never verified has only the other model to speak for it.
+    serious = event == "verification" and bool((probability == 0).any())
+    return Note(f"The {event} model {formula!r} has separation{f': {among}{groups}' if groups else ''}.", serious)
+
+
 def trained_on(records: Records, classifier: Any, rng: np.random.Generator) -> Array:
     """Each row's risk of disease from a classifier trained on the verified."""
-    row, healthy = np.divmod(records.spread(records.counts[:, :2].ravel()), 2)
-    features = records.features()
-    return predict_classes(classifier, features[row], 1 - healthy, features, 2, rng)[1]
+    row, healthy = np.divmod(spread(records.counts[:, :2].ravel()), 2)
+    features = records.features(classifier)
+    return predict_classes(classifier, features.iloc[row], 1 - healthy, features, 2, rng)[1]
 
 
 def folds_for(records: Records, rng: np.random.Generator) -> Array:
@@ -84,7 +115,7 @@ def cross_fitted(records: Records, classifier: Any, event: str, folds: Array, rn
     known = happened + not_happened > 0
     if known.sum() < 2 * FOLDS:
         raise DataError(f"Cross-fitting needs at least {2 * FOLDS} verified patients; there are {known.sum()}.")
-    features, probability = records.features(), np.empty(len(known))
+    features, probability = records.features(classifier), np.empty(len(known))
     for fold in range(FOLDS):
         training, new = known & (folds != fold), folds == fold
         target = happened[training].astype(int)

@@ -18,7 +18,7 @@ from partialver.estimators.contributions import (
     resampled_tables,
     tabulate,
 )
-from partialver.estimators.probability import Fitted, by_formula, identified_design, outcomes, trained_on
+from partialver.estimators.probability import Fitted, by_formula, identified_design, outcomes, separation, trained_on
 from partialver.estimators.records import Records
 from partialver.estimators.tilt import Odds, by_pattern, tilt_slope, tilted
 from partialver.inference.regression import Posterior, class_probabilities
@@ -67,6 +67,8 @@ def imputation_fit(records: Records, model: Any, odds: Odds, m: int, rng: np.ran
         notes += design_notes
         seen = records.verified > 0
         posterior = Posterior(design[seen], outcomes(records, "disease")[:, seen])
+        if posterior.sparse:
+            notes += [Note(f"{x.text} The imputations allow for that.") for x in separation(records, model, "disease")]
 
     def risk() -> Array:
         if isinstance(model, str):

@@ -13,9 +13,10 @@ from partialver.errors import DataError, Note
 from partialver.estimators.base import Fit, Method
 from partialver.estimators.cells import cell_risk
 from partialver.estimators.contributions import assemble
+from partialver.estimators.formulas import check_model, design_matrix
 from partialver.estimators.ml import ML
-from partialver.estimators.probability import Fitted
-from partialver.estimators.records import Records, check_model, design_matrix
+from partialver.estimators.probability import Fitted, separation
+from partialver.estimators.records import Records
 from partialver.estimators.regression import by_risk
 from partialver.estimators.tilt import tilted
 from partialver.inference import latent
@@ -169,13 +170,11 @@ def _parts(records: Records, formulas: list[str]) -> list[_Part]:
     parts = []
     for i, (outcome, event, formula) in enumerate(zip([*outcomes, "verified"], events, formulas, strict=True)):
         design = design_matrix(formula, frame[[*patients.covariates, *outcomes[:i]]], weights)
-        basis = orthonormaliser(design.to_numpy(float), weights)
-        if basis.shape[1] < design.shape[1]:
+        basis = orthonormaliser(design.matrix, weights)
+        if basis.shape[1] < len(design.terms):
             raise DataError(f"The model {formula!r} is not identified, because some of its terms repeat others.")
-        factor = latent.Factor(
-            (design.to_numpy(float) @ basis).reshape(rows, latent.CASES, -1), event.reshape(rows, -1)
-        )
-        parts.append(_Part(str(outcome), list(design), basis, factor))
+        factor = latent.Factor((design.matrix @ basis).reshape(rows, latent.CASES, -1), event.reshape(rows, -1))
+        parts.append(_Part(str(outcome), design.terms, basis, factor))
     return parts
 
 
@@ -192,7 +191,9 @@ def _covariance(
             "The likelihood is flat, or rises for ever as a coefficient grows, so the model is at its limit and has "
             f"no standard errors. {advice}"
         )
-        return inverse * np.nan, [Note(text, True)]
+        formula = records.patients.example_formula()
+        causes = [note for event in ("disease", "verification") for note in separation(records, formula, event)]
+        return inverse * np.nan, [Note(text, True), *causes]
     notes = []
     effect = unverified @ (verification.design[:, 0] - verification.design[:, 1])
     se = np.sqrt(effect @ inverse[-len(effect) :, -len(effect) :] @ effect)

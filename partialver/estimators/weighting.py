@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array, require_columns
-from partialver.data.patients import Patients
+from partialver.data.coding import MISSING
+from partialver.data.patients import UNVERIFIED, Patients
 from partialver.errors import DataError, Note, plural
 from partialver.estimators.base import Fit, Method
 from partialver.estimators.contributions import (
@@ -20,9 +21,10 @@ from partialver.estimators.contributions import (
     fit_by,
     tabulate,
 )
+from partialver.estimators.formulas import check_model, describe_model
 from partialver.estimators.ml import ML
 from partialver.estimators.probability import FOLDS, Fitted, by_formula, cross_fitted, folds_for
-from partialver.estimators.records import Records, check_model, describe_model
+from partialver.estimators.records import Records
 
 _HEAVY = 50
 
@@ -65,7 +67,7 @@ class IPW(Method):
 
     def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         if self.probabilities is not None:
-            known = _known_probabilities(patients.analysed, self.probabilities)
+            known = _known_probabilities(patients.analysed, self.probabilities) * _readable_share(patients.analysed)
             records = Records.of(patients.analysed, known)
             return fit_by(partial(_by_known, known), records, rng, by_stratum, bootstrap=True)
         if isinstance(self.verification, str) and self.verification in set(patients.source) - {
@@ -171,6 +173,7 @@ def _weighted(records: Records, chance: Fitted) -> Contributions:
     hopeless = int(records.counts[chance.probability == 0].sum())
     if nobody or hopeless:
         who = f"Nobody with {nobody} is" if nobody else f"{plural(hopeless, 'patient')} had no chance of being"
+        who = " ".join([*(note.text for note in chance.notes if note.serious), who])
         raise DataError(
             f"{who} verified, so weighting has nobody to stand for them. Merge their group with another, use a model "
             "for the disease (pv.ML(model=...)), or see pv.bounds(study)."
@@ -219,12 +222,21 @@ def _weight_notes(records: Records, chance: Fitted) -> tuple[Note, ...]:
     return (Note(text),)
 
 
+def _readable_share(patients: Patients) -> Array:
+    """A patient counts as verified only if the gold standard could be read. This is that chance, by test results."""
+    tried, read = (
+        np.bincount(patients.pattern, patients.weights * rows, patients.patterns)
+        for rows in (patients.gold != MISSING, patients.status != UNVERIFIED)
+    )
+    return np.divide(read, tried, out=np.ones(len(read)), where=read > 0)[patients.pattern]
+
+
 def _known_probabilities(patients: Patients, name: str) -> Array:
     require_columns(patients.source.columns, [name])
     column = patients.source[name]
     values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     # An unverified patient's probability is never used, so it may be blank.
-    values = np.where(column.isna().to_numpy() & (patients.status == 2), 1.0, values)
+    values = np.where(column.isna().to_numpy() & (patients.status == UNVERIFIED), 1.0, values)
     bad = ~((values > 0) & (values <= 1))
     if bad.any():
         raise DataError(

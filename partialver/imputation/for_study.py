@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from partialver.arguments import Array, require_columns
+from partialver.arguments import MAX_ROWS, Array, require_columns
 from partialver.data.coding import INDETERMINATE, MEANINGS, MISSING, NEGATIVE, POSITIVE, Declared, code, key
 from partialver.data.covariates import clean, many_valued
 from partialver.data.patients import Patients, nobody_verified
-from partialver.errors import DataError, plural
+from partialver.errors import DataError, Note, plural
 from partialver.imputation.events import Event
-from partialver.imputation.plan import Plan, make_plan
-
-MAX_ROWS = 20_000_000
+from partialver.imputation.lost_values import doubts_about_loss
+from partialver.imputation.plan import Plan, Target, make_plan
 
 
 def imputable(patients: Patients) -> Patients:
-    """One row for each patient, without those who have an indeterminate result."""
+    """One row for each patient, without those left out for an indeterminate result."""
     rows = np.flatnonzero(_determinate(patients))
     if patients.weight is None:
         return patients.take(rows)
@@ -32,36 +31,57 @@ def imputable(patients: Patients) -> Patients:
 
 
 def _determinate(patients: Patients) -> Array:
-    return (patients.results != INDETERMINATE).all(axis=0) & (patients.gold != INDETERMINATE)
+    return ~(patients.exclusions["indeterminate test result"] | patients.exclusions["indeterminate gold standard"])
 
 
 def coded_frame(patients: Patients) -> pd.DataFrame:
     """The tests and the disease as 1, 0 and NaN, and the covariates."""
     codes = dict(zip([*patients.tests, patients.disease], [*patients.results, patients.gold], strict=True))
-    binary = pd.DataFrame({name: np.where(column == MISSING, np.nan, column) for name, column in codes.items()})
+    binary = pd.DataFrame({name: np.where(column < NEGATIVE, np.nan, column) for name, column in codes.items()})
     return pd.concat([binary, patients.covariates], axis=1)
 
 
 def study_plan(patients: Patients, models: Mapping[Any, Any], predictors: Mapping[Any, list[tuple[Any, ...]]]) -> Plan:
-    """Saturated models if the strata can bear them; otherwise the tests and disease fully crossed, plus covariates."""
-    frame, analysed = coded_frame(patients), patients.analysed
-    binary, numeric = [*patients.tests, patients.disease], many_valued(patients.covariates)
-    events = []
+    """Saturated models if the strata can bear them; otherwise the tests and disease fully crossed, plus covariates.
+
+    A lost value may have decided who was verified, so it is predicted from each patient's status (diseased, healthy
+    or unverified) in place of the disease. One that was never done cannot have, and is predicted from the disease.
+    """
+    frame, analysed, disease = coded_frame(patients), patients.analysed, patients.disease
+    numeric, events = many_valued(patients.covariates), []
     as_numbers = any(model in ("pmm", "linear") or hasattr(model, "fit") for model in models.values())
     unverified = not numeric and nobody_verified(analysed.counts).any()
     if not (numeric or unverified or as_numbers):
         defaults = dict.fromkeys(frame, "saturated")
     else:
-        defaults = dict.fromkeys(binary, "logistic") | dict.fromkeys(numeric, "pmm")
+        defaults = dict.fromkeys([*patients.tests, disease], "logistic") | dict.fromkeys(numeric, "pmm")
         defaults |= {name: "multinomial" for name in frame if name not in defaults}
         if unverified:
             cells = analysed.name_cells(nobody_verified(analysed.counts))
             detail = f"Nobody is verified among {cells}, so their disease status is a model's extrapolation."
-            events.append(Event(patients.disease, "extrapolation", detail, True))
-    crossed = [term for size in range(1, len(binary) + 1) for term in combinations(binary, size)]
-    terms = dict.fromkeys(frame, crossed + [(name,) for name in patients.covariates])
+            events.append(Event(disease, "extrapolation", detail, True))
+
+    covariates = [(name,) for name in patients.covariates]
+    terms = dict.fromkeys(frame, _crossed([*patients.tests, disease]) + covariates)
+    lost = [name for name in frame if name not in (disease, *patients.never_done) and frame[name].isna().any()]
+    if lost and patients.has_unverified:
+        columns = frame.drop(columns=disease)
+        events += [event for name in lost for event in doubts_about_loss(columns, name, patients.status)]
+        status = f"status on {disease}"
+        frame[status] = pd.Categorical.from_codes(patients.status, ["diseased", "healthy", "unverified"])
+        by_status = [(status, name) for name in numeric]
+        terms |= dict.fromkeys(lost, _crossed([*patients.tests, status]) + covariates + by_status)
     plan = make_plan(frame, defaults | dict(models), terms | dict(predictors))
-    return replace(plan, events=plan.events + events)
+
+    def turn(target: Target) -> int:  # The disease follows the values that were drawn without regard to it.
+        name = plan.columns[target.column].name
+        return 0 if name in lost else 1 if name == disease else 2
+
+    return replace(plan, targets=sorted(plan.targets, key=turn), events=plan.events + events)
+
+
+def _crossed(names: list[str]) -> list[tuple[str, ...]]:
+    return [term for size in range(1, len(names) + 1) for term in combinations(names, size)]
 
 
 def with_values(patients: Patients, coded: pd.DataFrame) -> Patients:
@@ -69,6 +89,22 @@ def with_values(patients: Patients, coded: pd.DataFrame) -> Patients:
     results, gold = coded[list(patients.tests)].to_numpy().T, coded[patients.disease].fillna(MISSING).to_numpy()
     covariates = coded[list(patients.covariates)]
     return replace(patients, results=results.astype(np.int8), gold=gold.astype(np.int8), covariates=covariates)
+
+
+def covered_by(patients: Patients, frames: Any) -> tuple[Patients, list[Note]]:
+    """The patients whom finished imputations complete. Some leave out, or leave alone, an unclear gold standard."""
+    if not patients.unclear:
+        return patients, []
+    first, readable = frames[0], patients.without_unclear()
+    require_columns(first.columns, [patients.disease])
+    left_alone = np.isnan(_recode(patients, patients.disease, first[patients.disease])).any()
+    if not left_alone and len(first) != imputable(readable).total():
+        return patients, []
+    text = (
+        "These imputations do not fill in the indeterminate gold standards, so those patients are left out after "
+        "all, which biases the correction. Impute again, with them as unverified."
+    )
+    return readable, [Note(text, True)]
 
 
 def from_finished(patients: Patients, frames: Any) -> Iterator[Patients]:
@@ -79,6 +115,9 @@ def from_finished(patients: Patients, frames: Any) -> Iterator[Patients]:
         require_columns(frame.columns, observed.columns)
         if len(frame) == len(patients.gold) != len(observed) and patients.weight is None:
             frame = frame[_determinate(patients)]
+        elif len(frame) > len(observed):
+            binary = [*patients.tests, patients.disease]
+            frame = frame[np.all([_codes(kept, name, frame[name]) != INDETERMINATE for name in binary], axis=0)]
         if len(frame) != len(observed):
             raise DataError(
                 f"Imputation {number} has {plural(len(frame), 'row')}, and the study has {len(observed):,}."
@@ -101,9 +140,13 @@ def from_finished(patients: Patients, frames: Any) -> Iterator[Patients]:
 def _recode(patients: Patients, name: str, series: pd.Series) -> Any:
     if name in patients.covariates:
         return clean(series, frozenset())[0]
-    options = {m: [v for c, v, meaning in patients.coding if (c, meaning) == (name, m)] for m in MEANINGS.values()}
-    codes = code(series, Declared.for_column(name, options)).codes
+    codes = _codes(patients, name, series)
     return np.where(np.isin(codes, [POSITIVE, NEGATIVE]), codes, np.nan)
+
+
+def _codes(patients: Patients, name: str, series: pd.Series) -> Array:
+    options = {m: [v for c, v, meaning in patients.coding if (c, meaning) == (name, m)] for m in MEANINGS.values()}
+    return code(series, Declared.for_column(name, options)).codes
 
 
 def _same(first: pd.Series, second: pd.Series) -> bool:

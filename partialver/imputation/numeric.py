@@ -6,7 +6,7 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.imputation.design import Design
-from partialver.inference.learners import fitted_copy
+from partialver.inference.learners import predictions
 
 DONORS = 5
 
@@ -29,10 +29,9 @@ def by_regressor(regressor: Any, design: Design, target: Array, rng: np.random.G
     donors = np.setdiff1d(np.arange(len(target)), sample)
     if len(donors) < DONORS:
         donors = np.arange(len(target))
-    fitted = fitted_copy(regressor, design.observed.T[sample], target[sample], rng)
-    return donors[
-        match(np.ravel(fitted.predict(design.observed.T[donors])), np.ravel(fitted.predict(design.missing.T)), rng)
-    ]
+    new = np.c_[design.observed[:, donors], design.missing].T
+    predicted = predictions(regressor, design.observed.T[sample], target[sample], new, rng)
+    return donors[match(predicted[: len(donors)], predicted[len(donors) :], rng)]
 
 
 def _draw_regression(design: Array, target: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:

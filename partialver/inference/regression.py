@@ -84,7 +84,8 @@ def _advance(design: Array, counts: Array, coefficients: Array, fitted: Array, s
     change = abs(step @ design.T).max()
     if change < 0.5:  # So small a change in the log odds cannot overshoot.
         return coefficients + step, class_probabilities(design, coefficients + step)
-    step = step * min(1, 10 / change)
+    # The limit grows with the log odds, since separation by a continuous predictor drives them into the thousands.
+    step = step * min(1, max(10, abs(coefficients @ design.T).max()) / change)
     for _ in range(30):
         moved = class_probabilities(design, coefficients + step)
         if (counts * np.log(moved / fitted)).sum() > -1e-12:

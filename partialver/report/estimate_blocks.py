@@ -85,7 +85,8 @@ def _indeterminate(result: Estimated) -> list[Block]:
     for tests, frame in by_tests(whole, result._analysis.question.contrast).items():
         columns: dict[str, list[str]] = {}
         for way, rows in frame.groupby("indeterminate", sort=False):
-            columns |= {"": labels_of(rows), "Left out" if way == "left out" else f"Taken as {way}": intervals_of(rows)}
+            title = {"left out": "Left out", "unverified": "Unverified (as above)"}.get(way, f"Taken as {way}")
+            columns |= {"": labels_of(rows), title: intervals_of(rows)}
         found += [Heading(f"Indeterminate results: {tests}"), table_of(columns)]
     return found
 

@@ -1,6 +1,6 @@
 """The description of a study: who is in it, how values were read, and the counts."""
 
-from partialver.data.coding import MISSING
+from partialver.data.patients import UNVERIFIED
 from partialver.data.study import Study, patients_of
 from partialver.errors import listing, plural
 from partialver.imputation.for_study import imputable
@@ -15,8 +15,9 @@ def size_sentence(study: Study, keeps_gaps: bool = False) -> str:
     share = f"{verified:,} ({verified / study.n:.0%})"
     if keeps_gaps and patients.has_gaps:
         everyone = imputable(patients)
+        verified = everyone.total(everyone.status != UNVERIFIED)
         return (
-            f"{everyone.total():,} patients, of whom {everyone.total(everyone.gold != MISSING):,} were verified by "
+            f"{everyone.total():,} patients, of whom {verified:,} were verified by "
             f"{study.disease}. The counts and the naive figures are of the {study.n:,} with every test and covariate; "
             "the others' gaps are imputed."
         )

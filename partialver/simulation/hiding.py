@@ -8,7 +8,7 @@ import pandas as pd
 
 from partialver.arguments import Array, Seed, entropy, stream
 from partialver.data.coding import MISSING, POSITIVE
-from partialver.data.patients import Patients
+from partialver.data.patients import UNVERIFIED, Patients
 from partialver.data.study import Study, patients_of, study_of
 from partialver.errors import DataError, plural
 from partialver.imputation.for_study import imputable
@@ -46,8 +46,8 @@ def blanked(patients: Patients, unverified: Array) -> Study:
 
 def with_chances(study: Study, verification: Any, verification_diseased: Any) -> tuple[Patients, Array]:
     """One row for each analysed patient, and each one's chance of being verified."""
-    patients = imputable(patients_of(study).analysed)
-    unverified = patients.total(patients.gold == MISSING)
+    patients = imputable(patients_of(study).without_unclear().analysed)
+    unverified = patients.total(patients.status == UNVERIFIED)
     if unverified:
         raise DataError(f"The right answer is not known: the study has {plural(unverified, 'unverified patient')}.")
     if patients.case_control:
