@@ -7,6 +7,7 @@ from partialver.analysis.accuracy import accuracy
 from partialver.analysis.comparison import compare
 from partialver.analysis.overview import overview
 from partialver.cli import options
+from partialver.cli.streams import is_standard_output
 from partialver.report.files import check_output, write_atomically
 from partialver.report.page import render
 
@@ -24,16 +25,20 @@ def register(commands: Any) -> None:
 
 
 def _analyze(arguments: argparse.Namespace) -> None:
-    if arguments.report:
+    if arguments.report is not None:
         check_output(arguments.report, *options.inputs(arguments))
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
     if arguments.format != "text" and not arguments.report:
         options.show(arguments, accuracy(study, **settings))
         return
     results = overview(study, contrast=arguments.contrast, **settings)
+    report_is_the_output = arguments.report and is_standard_output(arguments.report)
     if arguments.report:
         write_atomically(arguments.report, render(results))
-    options.show(arguments, *results)
+    if report_is_the_output:
+        options.show_notes(arguments, results[0].notes)
+    else:
+        options.show(arguments, *results)
 
 
 def _compare(arguments: argparse.Namespace) -> None:

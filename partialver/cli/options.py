@@ -3,17 +3,20 @@
 import argparse
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
 from typing import Any
 
 import pandas as pd
 
 from partialver.analysis.interval_choice import REQUESTS
+from partialver.arguments import suggestion
+from partialver.cli.streams import check_redirection, say
 from partialver.cli.wording import as_flags
-from partialver.data.coding import fold, key
+from partialver.data.coding import Declared, factorize, fold, key
 from partialver.data.files.reading import read
 from partialver.data.origin import Source
 from partialver.data.study import Study
-from partialver.errors import DataError
+from partialver.errors import DataError, listing
 from partialver.estimators.base import Method
 from partialver.estimators.registry import METHODS
 from partialver.measures import MEASURES
@@ -79,23 +82,29 @@ def inputs(arguments: argparse.Namespace) -> list[Source]:
 
 def frame_from(arguments: argparse.Namespace) -> pd.DataFrame:
     names = ("encoding", "delimiter", "decimal", "header", "sheet", "labels")
-    return read(arguments.file, **{name: getattr(arguments, name) for name in names})
+    check_redirection(*inputs(arguments))
+    with redirect_stdout(sys.stderr):  # Some readers print their own remarks.
+        return read(arguments.file, **{name: getattr(arguments, name) for name in names})
 
 
 def blanked(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:
     """Apply --missing to a file that is not a study. A bare value applies to every column."""
-    codes = _values(missing, list(frame), list(frame))
+    codes = _values(missing, list(frame), list(frame), frame)
     for name, values in (codes if isinstance(codes, dict) else dict.fromkeys(frame, codes)).items():
         if values:
-            frame[name] = frame[name].mask(frame[name].map(key).isin(list(map(key, values))))
+            keys = frame[name].map(key)
+            frame[name] = frame[name].mask(
+                keys.isin(Declared(missing=frozenset(map(key, values))).among(set(keys)).missing)
+            )
     return frame
 
 
 def study_from(arguments: argparse.Namespace) -> Study:
     binary = [*arguments.test, arguments.disease]
     columns = [*binary, *arguments.covariate, *filter(None, [arguments.verified])]
+    frame = frame_from(arguments)
     return Study(
-        frame_from(arguments),
+        frame,
         tests=arguments.test,
         disease=arguments.disease,
         covariates=arguments.covariate,
@@ -103,23 +112,36 @@ def study_from(arguments: argparse.Namespace) -> Study:
         count=arguments.count,
         sampling=arguments.sampling,
         prevalence=arguments.prevalence,
-        **{name: _values(getattr(arguments, name), columns, binary) for name in _MEANINGS},
+        **{name: _values(getattr(arguments, name), columns, binary, frame) for name in _MEANINGS},
     )
 
 
-def _values(given: list[str], columns: list[str], binary: list[str]) -> Any:
+def _values(given: list[str], columns: list[str], binary: list[str], frame: pd.DataFrame) -> Any:
     """COL=VALUE applies to one column, and a bare VALUE to the tests and the gold standard."""
     named: dict[str, list[str]] = {}
-    bare, spellings = [], {fold(column): column for column in columns}
+    bare, spellings = [], {fold(str(column)): column for column in columns}
     for item in given:
-        column, equals, value = item.partition("=")
-        if equals and fold(column) in spellings:
-            named.setdefault(spellings[fold(column)], []).append(value)
-        else:
+        # Both a column's name and a value may hold "=". The longest name wins.
+        splits = [(item[:i], item[i + 1 :]) for i in reversed(range(len(item))) if item[i] == "="]
+        matches = [(spellings[fold(column)], value) for column, value in splits if fold(column) in spellings]
+        if matches:
+            named.setdefault(matches[0][0], []).append(matches[0][1])
+        elif not splits or _occurs(item, frame, binary):
             bare.append(item)
+        else:
+            raise DataError(
+                f"{item!r} is not a value in the data, and as COL=VALUE it names no column in use."
+                f"{suggestion(splits[0][0], columns)} The columns in use are {listing(map(repr, columns), 20)}."
+            )
     if not named:
         return bare
     return named | {column: named.get(column, []) + bare for column in binary}
+
+
+def _occurs(value: str, frame: pd.DataFrame, names: list[str]) -> bool:
+    wanted = {fold(str(name)) for name in names}
+    columns = (column for name, column in frame.items() if fold(str(name)) in wanted)
+    return any(key(value) in map(key, factorize(column)[1]) for column in columns)
 
 
 def add_method(parser: argparse.ArgumentParser, default: str = "ml", *, tilt: bool = True) -> None:
@@ -192,4 +214,4 @@ def show(arguments: argparse.Namespace, *results: Result) -> None:
 def show_notes(arguments: argparse.Namespace, notes: Iterable[str]) -> None:
     for note in notes:
         if note not in arguments.warned:
-            print(f"partialver: note: {as_flags(note)}", file=sys.stderr)
+            say(f"note: {as_flags(note)}")

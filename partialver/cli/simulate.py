@@ -2,12 +2,15 @@
 
 import argparse
 import inspect
+import os
 import tomllib
 from collections.abc import Callable
 from typing import Any
 
 from partialver.arguments import choice, several
 from partialver.cli import options
+from partialver.cli.streams import check_redirection, is_standard_output
+from partialver.data.origin import Source
 from partialver.errors import DataError
 from partialver.estimators.registry import METHODS
 from partialver.simulation.scenario import Scenario
@@ -29,8 +32,9 @@ def register(commands: Any) -> None:
 
 
 def _simulate(arguments: argparse.Namespace) -> None:
+    _check_files(arguments.file, arguments.checkpoint)
     try:
-        with open(arguments.file, "rb") as file:
+        with open(os.path.expanduser(arguments.file), "rb") as file:
             design = tomllib.loads(file.read().decode("utf-8-sig"))
     except (OSError, ValueError) as error:
         raise DataError(f"Cannot read {arguments.file} as TOML: {error}") from error
@@ -41,6 +45,17 @@ def _simulate(arguments: argparse.Namespace) -> None:
     design["methods"] = [_method(entry) for entry in several(design.get("methods", "ml"))]
     design = _checked(design, simulate, "the top of the file")
     options.show(arguments, simulate(scenarios, **design, n_jobs=arguments.jobs, checkpoint=arguments.checkpoint))
+
+
+def _check_files(design: str, checkpoint: str | None) -> None:
+    source = Source.of(design)
+    check_redirection(*filter(None, [source]))
+    if checkpoint is None or checkpoint == os.devnull:
+        return
+    if source and (saved := Source.of(checkpoint)) and saved.identity == source.identity:
+        raise DataError(f"{checkpoint} is the input file, and is not a checkpoint. Choose another name.")
+    if is_standard_output(checkpoint):
+        raise DataError(f"{checkpoint} is also standard output. Give the checkpoint a file of its own.")
 
 
 def _method(entry: Any) -> Any:

@@ -1,9 +1,8 @@
 """Decide which values of a column are positive, negative, missing or indeterminate: by value, never by order."""
 
-import string
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -11,20 +10,23 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array, several
+from partialver.data.vocabulary import (
+    BARE_DASHES,
+    MISSING_WORDS,
+    NEGATIVE_WORDS,
+    POSITIVE_WORDS,
+    is_dash,
+    means_neither,
+    sense,
+)
 from partialver.errors import DataError, Note, listing, plural
 
 POSITIVE, NEGATIVE, MISSING, INDETERMINATE = 1, 0, -1, -2
 MEANINGS = {POSITIVE: "positive", NEGATIVE: "negative", MISSING: "missing", INDETERMINATE: "indeterminate"}
 
-_POSITIVE_WORDS = {"1", "true", "yes", "pos", "positive", "+"}
-_NEGATIVE_WORDS = {"0", "false", "no", "neg", "negative", "-"}
-# "none" is absent on purpose: in a biopsy column it may well mean that no disease was found.
-MISSING_WORDS = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "not done"} | {
-    f".{letter}" for letter in string.ascii_lowercase
-}
-KNOWN_WORDS = _POSITIVE_WORDS | _NEGATIVE_WORDS | MISSING_WORDS
+KNOWN_WORDS = POSITIVE_WORDS | NEGATIVE_WORDS | MISSING_WORDS | BARE_DASHES
 _MOST_VALUES = 1000
-DASHES = str.maketrans("\u2212\u2013\u2014", "---")
+DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\uff0d", "-"))
 
 
 def tidy(text: str) -> str:
@@ -45,7 +47,10 @@ def key(value: Any) -> str:
         return "true" if value else "false"
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    text = fold(str(value)).translate(DASHES)
+    text = fold(str(value))
+    if text in BARE_DASHES:  # One kind may mean negative, and another not done.
+        return text
+    text = text.translate(DASHES)
     if isinstance(value, Number) or "_" not in text:
         try:
             return repr(float(text) + 0.0).removesuffix(".0")
@@ -62,6 +67,7 @@ class Declared:
     negative: frozenset[str] = frozenset()
     missing: frozenset[str] = frozenset()
     indeterminate: frozenset[str] = frozenset()
+    by_name: bool = False  # whether positive and negative were both given for this very column
 
     @classmethod
     def for_column(cls, column: Any, options: Mapping[str, Any], *, by_name_only: bool = False) -> "Declared":
@@ -75,7 +81,21 @@ class Declared:
             if everything.count(value) > 1:
                 both = listing(f"{meaning}=" for meaning, group in values.items() if value in group)
                 raise DataError(f"The value {value!r} of column {column!r} is given in {both}. Keep it in one.")
-        return cls(**values)
+        return cls(**values, by_name=all(isinstance(options.get(x), Mapping) for x in ("positive", "negative")))
+
+    @property
+    def values(self) -> frozenset[str]:
+        return self.positive | self.negative | self.missing | self.indeterminate
+
+    def among(self, present: set[str]) -> "Declared":
+        """A declared dash stands for the only kind of dash in a column, unless that is the minus to its plus."""
+        dashes = present & BARE_DASHES
+        if len(dashes) != 1 or dashes & self.values:
+            return self
+        for meaning in ("positive", "negative") if "+" in present else MEANINGS.values():
+            if getattr(self, meaning) & BARE_DASHES:
+                return replace(self, **{meaning: getattr(self, meaning) | dashes})
+        return self
 
 
 class Coded(NamedTuple):
@@ -101,6 +121,12 @@ def code(column: pd.Series, declared: Declared) -> Coded:
             "Turn a measurement into positive and negative at your threshold first."
         )
     keys = [key(value) for value in values]
+    declared = declared.among(set(keys))
+    # A column's only kind of dash is a minus sign, however it was typeset.
+    dashes = set(keys) & BARE_DASHES - declared.values
+    if len(dashes) == 1 and "-" not in keys:
+        keys = ["-" if k in dashes else k for k in keys]
+        declared = replace(declared, missing=declared.missing - {"-"}, indeterminate=declared.indeterminate - {"-"})
     meanings = _decide(set(keys), declared)
     if meanings is None:
         raise _ambiguous(column.name, values, keys, index, declared)
@@ -117,16 +143,16 @@ def _decide(present: set[str], declared: Declared) -> dict[str, int] | None:
     has_positive, has_negative = present & declared.positive, present & declared.negative
 
     # The usual words keep their sense, unless the user's coding is the reverse of it.
-    reversed_ = declared.positive & _NEGATIVE_WORDS or declared.negative & _POSITIVE_WORDS
+    reversed_ = declared.positive & NEGATIVE_WORDS or declared.negative & POSITIVE_WORDS
     if len(rest) == 1 and bool(has_positive) != bool(has_negative):
-        synonyms = _POSITIVE_WORDS if has_positive else _NEGATIVE_WORDS
-        if declared.positive and declared.negative and reversed_ and rest <= synonyms:
-            return None  # Under positive=2, negative=1, a 0 beside the 1 is not thereby positive.
-        if not (rest <= synonyms and (has_positive | has_negative) & synonyms):
-            return meanings | dict.fromkeys(rest, NEGATIVE if has_positive else POSITIVE)
+        (last,), side = rest, -1 if has_positive else 1
+        if _is_the_other_value(last, side, has_positive | has_negative, declared):
+            return meanings | {last: NEGATIVE if has_positive else POSITIVE}
+        if last.isdigit() and not (has_positive | has_negative) & (POSITIVE_WORDS | NEGATIVE_WORDS) - {"0", "1"}:
+            return None
     if not rest:
         return meanings
-    if reversed_ or not rest <= _POSITIVE_WORDS | _NEGATIVE_WORDS:
+    if reversed_ or not rest <= POSITIVE_WORDS | NEGATIVE_WORDS:
         return None
     # Beside 1/0 or yes/no, a dash is as likely to mean "not done" as "negative".
     if "-" in rest and "+" not in present and len(rest) > 1:
@@ -134,39 +160,64 @@ def _decide(present: set[str], declared: Declared) -> dict[str, int] | None:
     # Under positive=2, a 1 may be the other half of a 1/2 coding.
     if "1" in rest and any(value.isdigit() for value in declared.positive) and (has_positive or "0" not in rest):
         return None
-    return meanings | {value: POSITIVE if value in _POSITIVE_WORDS else NEGATIVE for value in rest}
+    return meanings | {value: POSITIVE if value in POSITIVE_WORDS else NEGATIVE for value in rest}
+
+
+def _is_the_other_value(value: str, side: int, given: set[str], declared: Declared) -> bool:
+    """Whether a column's one undeclared value is, by elimination, positive (`side` 1) or negative (-1)."""
+    digits = any(x.isdigit() for x in given)
+    plain = {"1": 1, "0": -1}.get(value) or sense(value)
+    if means_neither(value):
+        return False
+    if declared.positive and declared.negative:  # Both are spoken for, so this is a third value.
+        reversed_ = declared.positive & NEGATIVE_WORDS or declared.negative & POSITIVE_WORDS
+        return plain == side and not reversed_ and not (declared.by_name and (value.isdigit() or is_dash(value)))
+    if plain != -side:
+        return True
+    # Against its usual sense, it can only be the other half of a numeric code, or of a pair that the user reversed.
+    return digits if value.isdigit() else all(sense(x) == side for x in given)
 
 
 def _ambiguous(name: Any, values: Sequence[Any], keys: Sequence[str], index: Array, declared: Declared) -> DataError:
     rows = np.bincount(index + 1, minlength=len(values) + 1)[1:]
     order = np.argsort(-rows, kind="stable")
     found = listing((f"{values[i]!r} ({plural(int(rows[i]), 'row')})" for i in order), 10)
-    known = MISSING_WORDS | declared.positive | declared.negative | declared.missing | declared.indeterminate
+    known = MISSING_WORDS | declared.values
     open_values = [i for i in order if keys[i] not in known]
-    usual = _POSITIVE_WORDS | _NEGATIVE_WORDS - {"-"}
+    usual = POSITIVE_WORDS | NEGATIVE_WORDS - ({"-"} if "+" not in keys else set())
     strange = [values[i] for i in open_values if keys[i] not in usual]
     # A value is named only if it is plainly the odd one out, lest a real result be declared missing.
     odd = repr(strange[0]) if len(strange) == 1 < len(open_values) else "value"
+    counts = 1 < len(index) == len(values) <= 16 and all(k.isdigit() for k in keys) and max(map(int, keys)) > 2
     return DataError(
         f"Cannot tell which values of column {name!r} are positive and which negative. It holds {found}. "
-        f"Say what they mean: positive={{{name!r}: value}} (and negative= if several values are negative), "
+        f"Say what they mean: positive={{{name!r}: value}}, negative={{{name!r}: value}}, "
         f"missing={{{name!r}: {odd}}} for one that means not done, or indeterminate={{{name!r}: {odd}}} "
         "for a result that could not be read."
+        + " If these are numbers of patients, use Study.from_counts, or a row for each cell and count=."
+        * counts
     )
 
 
-def mixed_spellings(name: Any, coded: Coded, declared: Declared) -> list[Note]:
-    """In a gold standard of pos and neg, a "no" or a dash may well mean that there was no biopsy."""
-    present = {key(value): value for value, _ in coded.mapping}
-    odd = [
-        present[no]
-        for yes, no in (("yes", "no"), ("+", "-"))
-        if no in present and no not in declared.negative | declared.missing | declared.indeterminate | declared.positive
-        if len(present.keys() & _NEGATIVE_WORDS - declared.missing) > 1
-        and (yes not in present or len(present.keys() & _POSITIVE_WORDS) == 1)
-    ]
-    text = "Column {0!r} spells negative in several ways. If {1!r} means not done, give missing={{{0!r}: {1!r}}}."
-    return [Note(text.format(name, value), True) for value in odd]
+def doubts(name: Any, coded: Coded, declared: Declared, *, gold: bool) -> list[Note]:
+    """Warn of values that have been given a meaning, but may well have another."""
+    present = {key(value): (value, meaning) for value, meaning in coded.mapping}
+    negatives = {k for k, (_, meaning) in present.items() if meaning == "negative"}
+    stated, texts = declared.among(set(present)).values, []
+    for k, (value, meaning) in present.items():
+        remedy = f"If {value!r} means not done, give missing={{{name!r}: {value!r}}}."
+        if meaning == "negative" and k not in stated and (is_dash(k) or (gold and k == "no")):
+            # In a gold standard of pos and neg, a "no" or a dash may well mean that there was no biopsy.
+            partner = "yes" if k == "no" else "+"
+            if len(negatives) > 1 and (partner not in present or len(present.keys() & POSITIVE_WORDS) == 1):
+                texts.append(f"Column {name!r} spells negative in several ways. {remedy}")
+            elif k != "no" and (k == "\u2014" or (partner not in present and (gold or len(present) > 1))):
+                texts.append(f"The dash in column {name!r} is taken as negative. {remedy}")
+        elif meaning == "missing" and k in BARE_DASHES and "+" in present and not negatives:
+            texts.append(f"{value!r} is taken as missing in column {name!r}, which leaves it '+' and no negatives.")
+        elif k in ("pos", "positive", "neg", "negative") and meaning in ("positive", "negative") and k[0] != meaning[0]:
+            texts.append(f"{value!r} is taken as {meaning} in column {name!r}. Check positive= and negative=.")
+    return [Note(text, True) for text in texts]
 
 
 def frequencies(values: Any, what: str) -> Array:

@@ -1,5 +1,6 @@
 """Clean covariates, and cross them into strata."""
 
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -7,10 +8,13 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from partialver.arguments import MAX_STRATA, Array
-from partialver.data.coding import MISSING_WORDS, factorize, fold, key
+from partialver.data.coding import Declared, factorize, fold, key
+from partialver.data.vocabulary import MISSING_WORDS, is_dash
 from partialver.errors import DataError, Note, listing, plural
 
 _MOST_NUMERIC_LEVELS = 10
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[Note]]:
@@ -24,9 +28,12 @@ def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[N
 
     index, values = factorize(column)
     keys = [key(value) for value in values]
-    gaps = MISSING_WORDS | missing
-    kept = [k for k in keys if k not in gaps]
+    gaps = MISSING_WORDS | Declared(missing=missing).among(set(keys)).missing
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    # One word among decimal commas leaves them all as text.
+    if not is_categorical and (len(keys) > _MOST_NUMERIC_LEVELS or missing.intersection(keys)):
+        keys = _with_points(column.name, keys, gaps)
+    kept = [k for k in keys if k not in gaps]
     if not is_categorical and kept and all(map(is_numeral, kept)):
         numbers = np.array([np.nan if k in gaps else float(k) for k in keys] + [np.nan])
         return clean(pd.Series(numbers[index], name=column.name), missing)
@@ -51,7 +58,24 @@ def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[N
     positions = np.array([levels.get(fold(str(value)), -1) for value in values] + [-1])
     merged = [" = ".join(sorted(map(repr, group))) for group in spellings.values() if len(group) > 1]
     notes = [Note(f"Covariate {column.name!r}: spellings taken as one level: {listing(merged)}.")] if merged else []
+    for dash in (label for label in labels if is_dash(key(label)) and "+" not in keys):
+        text = f"The dash in covariate {column.name!r} is taken as a level. If it means unknown, give "
+        notes.append(Note(f"{text}missing={{{column.name!r}: {dash!r}}}.", True))
     return pd.Series(pd.Categorical.from_codes(positions[index], labels), name=column.name), notes
+
+
+def _with_points(name: object, keys: list[str], gaps: set[str]) -> list[str]:
+    """The keys, with points for decimal commas if those and whole numbers are most of them."""
+    kept = [k for k in keys if k not in gaps]
+    commas = set(filter(_DECIMAL_COMMA.fullmatch, kept))
+    if not commas or 2 * (len(commas) + sum(map(is_numeral, kept))) <= len(kept):
+        return keys
+    if all(map(_THOUSANDS.fullmatch, commas)) or any("." in k and is_numeral(k) for k in kept):
+        raise DataError(
+            f"Covariate {name!r} holds text such as {min(commas)!r}, where the comma may be a decimal one or may "
+            "separate thousands. Make the column numeric, with blanks for its words."
+        )
+    return [key(k.replace(",", ".")) if k in commas else k for k in keys]
 
 
 def is_numeral(text: str) -> bool:

@@ -1,5 +1,6 @@
-"""Other libraries' frames as pandas frames."""
+"""Frames as the library needs them: in pandas, with the columns that it asks for."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -30,3 +31,19 @@ def _from_polars(column: Any) -> Any:
     if kind in ("Categorical", "Enum"):
         return pd.Categorical(column.to_list(), list(column.dtype.categories) if kind == "Enum" else None)
     return column.to_numpy() if column.dtype.is_numeric() else column.to_list()
+
+
+def with_levels(data: Any, names: list[Any]) -> Any:
+    """The frame with a column for each of `names` that is only in its index, as after a groupby."""
+    if not isinstance(data, pd.DataFrame):
+        return data
+    levels = [x for x in data.index.names if x is not None and x in names and x not in data.columns]
+    return data.reset_index(levels) if levels and len(set(levels)) == len(levels) else data
+
+
+def columns_and_levels(data: pd.DataFrame) -> Iterator[tuple[Any, pd.Series]]:
+    """Each column, then each level of an index that is more than row numbers."""
+    yield from data.items()
+    if not isinstance(data.index, pd.RangeIndex):
+        for position, name in enumerate(data.index.names):
+            yield name, pd.Series(data.index.get_level_values(position), copy=False)

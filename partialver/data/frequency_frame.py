@@ -8,10 +8,8 @@ import pandas as pd
 
 from partialver.arguments import MAX_STRATA, MAX_TESTS, several
 from partialver.data.coding import frequencies, key
-from partialver.errors import DataError, Note
+from partialver.errors import DataError
 from partialver.measures import positives
-
-_COUNT_NAMES = {"n", "count", "counts", "freq", "frequency", "patients", "number"}
 
 
 def frequency_frame(
@@ -57,20 +55,6 @@ def expand(frame: pd.DataFrame, count: str) -> pd.DataFrame:
     """One row for each patient."""
     rows = np.repeat(np.arange(len(frame)), frequencies(frame[count], f"Column {count!r}"))
     return frame.drop(columns=count).iloc[rows].reset_index(drop=True)
-
-
-def hidden_counts(data: pd.DataFrame, used: list[str]) -> list[Note]:
-    """Warn of a table of counts that is about to be taken as one patient to a row."""
-    if len(data) >= 1000:
-        return []
-    for name, column in data.items():
-        if name in used or key(name) not in _COUNT_NAMES or not pd.api.types.is_integer_dtype(column):
-            continue
-        if column.sum() <= len(column) or (column.is_monotonic_increasing and column.diff().max() == 1):
-            continue
-        if data[used].duplicated().mean() < 0.75:
-            return [Note(f"Each row is taken as one patient. If {name!r} counts them, give count={name!r}.", True)]
-    return []
 
 
 def _stratum_labels(strata: Any, number: int) -> dict[str, list[Any]]:

@@ -9,9 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from partialver.arguments import MAX_PATIENTS, MAX_TESTS, Array, choice, fraction, require_columns, several
-from partialver.data.coding import MISSING, Declared, code, frequencies, key, mixed_spellings
+from partialver.data.checkboxes import check_questions, unticked
+from partialver.data.coding import DASHES, MISSING, Declared, code, doubts, frequencies, key
+from partialver.data.count_tables import check_total_labels, check_totals, hidden_counts
 from partialver.data.covariates import clean
-from partialver.data.frequency_frame import expand, frequency_frame, hidden_counts
+from partialver.data.frames import as_pandas, with_levels
+from partialver.data.frequency_frame import expand, frequency_frame
+from partialver.data.identifiers import repeated_patients
 from partialver.data.origin import reading_notes, spelt_as
 from partialver.data.patients import Patients
 from partialver.data.verification import apply_verified, hidden_gaps
@@ -27,7 +31,7 @@ class Study:
     Parameters
     ----------
     data : DataFrame
-        One row for each patient. It is never modified.
+        One row for each patient, in pandas, polars or Arrow. It is never modified.
     tests : str or list of str
         The columns of the binary tests.
     disease : str
@@ -59,7 +63,7 @@ class Study:
 
     def __init__(
         self,
-        data: pd.DataFrame,
+        data: pd.DataFrame | Any,
         *,
         tests: str | Sequence[str],
         disease: str,
@@ -76,11 +80,13 @@ class Study:
         tests, covariates = several(tests), several(covariates)
         options = {"positive": positive, "negative": negative, "missing": missing, "indeterminate": indeterminate}
         others = [disease, *covariates, *several(verified), *several(count)]
-        data = spelt_as(data, tests + others)
+        data = spelt_as(with_levels(as_pandas(data), tests + others), tests + others)
         _check_columns(data, tests, others, options)
         data = data.copy(deep=not _COPY_ON_WRITE)
 
-        coded = {name: code(data[name], Declared.for_column(name, options)) for name in [*tests, disease]}
+        declared = {name: Declared.for_column(name, options) for name in [*tests, disease]}
+        check_total_labels(data, declared)
+        coded = {name: code(data[name], declared[name]) for name in declared}
         _check_positive_occurs(positive, {name: column.mapping for name, column in coded.items()})
         gold = coded[disease].codes
         if verified is not None:
@@ -88,11 +94,17 @@ class Study:
             gold, notes = apply_verified(gold, coded[verified].codes, disease, verified, data.index)
         else:
             notes = hidden_gaps(data, tests + others, gold, disease)
-        notes += mixed_spellings(disease, coded[disease], Declared.for_column(disease, options))
-        notes += hidden_counts(data, tests + others) if count is None else []
+        for name in declared:
+            if name != disease or verified is None:
+                notes += unticked(data, name, coded[name].codes, gold=name == disease)
+            notes += doubts(name, coded[name], declared[name], gold=name == disease)
         cleaned, covariate_notes = _clean_covariates(data, covariates, options)
         weight = None if count is None else frequencies(data[count], f"Column {count!r}")
         results = np.stack([coded[name].codes for name in tests])
+        if weight is None:
+            notes += hidden_counts(data, tests + others) + repeated_patients(data, tests + others)
+        else:
+            notes += check_totals(data, results, gold, weight, covariates)
 
         coding = tuple((name, *entry) for name, column in coded.items() for entry in column.mapping)
         patients = Patients(tuple(tests), disease, results, gold, cleaned, weight, data, coding, count)
@@ -240,12 +252,13 @@ def coding_notes(study: Study) -> list[Note]:
 
 def _check_columns(data: Any, tests: list[Any], others: list[Any], options: Mapping[str, Any]) -> None:
     if not isinstance(data, pd.DataFrame):
-        raise DataError(f"data must be a pandas DataFrame; got {type(data).__name__}.")
+        raise DataError(f"data must be a pandas DataFrame, or a polars or Arrow table; got {type(data).__name__}.")
     if not len(data):
         raise DataError("The data are empty: there are no rows, so no patients to analyse.")
     if not 1 <= len(tests) <= MAX_TESTS:
         raise DataError(f"tests must name from 1 to {MAX_TESTS} columns (the limit); got {len(tests)}.")
     names = tests + others
+    check_questions(data.columns, names)
     require_columns(data.columns, names)
     for name in names:
         if names.count(name) > 1:
@@ -264,7 +277,8 @@ def _check_positive_occurs(positive: Any, mappings: Mapping[str, list[tuple[Any,
     scopes = positive.items() if isinstance(positive, Mapping) else [(None, positive)]
     for column, values in scopes:
         entries = [entry for name, mapping in mappings.items() if column in (None, name) for entry in mapping]
-        absent = several(values) and not {key(value) for value in several(values)} & {key(v) for v, _ in entries}
+        wanted, present = ({key(x).translate(DASHES) for x in xs} for xs in (several(values), [v for v, _ in entries]))
+        absent = wanted and not wanted & present
         if absent and any(meaning == "positive" for _, meaning in entries):
             where = "the tests or the gold standard" if column is None else f"column {column!r}"
             found = listing(dict.fromkeys(repr(value) for value, _ in entries))

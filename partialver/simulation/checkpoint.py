@@ -2,6 +2,8 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +20,36 @@ class Checkpoint:
     """Finished chunks by key. With no path, it keeps nothing."""
 
     def __init__(self, path: str | os.PathLike[str] | None, design: dict[str, Any], seed: int) -> None:
-        self._path = None if path is None else Path(path)
         self.done: dict[tuple[int, ...], Tallied] = {}
         self.notes: list[Note] = []
         self.seed = seed
-        try:
-            if self._path is not None and self._path.exists() and self._path.stat().st_size:
+        self._name, self._path = path, None
+        if path is None:
+            return
+        with self._using():
+            # A user's method may change the working folder while the simulation runs.
+            self._path = Path(os.path.expanduser(path)).absolute()
+            if self._path.is_fifo():
+                raise ValueError("it is a pipe, which cannot be read again")
+            if self._path.exists() and self._path.stat().st_size:
                 self._load(self._path, json.loads(json.dumps(design)))
             else:
                 header = {"format": _FORMAT, "version": _VERSION, "library": __version__}
                 self._append(header | {"design": design, "seed": seed})
-        except OSError as error:
-            raise DataError(f"Cannot use {path} as a checkpoint: {error.strerror}.") from error
 
     def add(self, key: tuple[int, ...], chunk: Tallied) -> None:
-        self._append({"key": key, **chunk._replace(sums=chunk.sums.tolist())._asdict()})
+        with self._using():
+            self._append({"key": key, **chunk._replace(sums=chunk.sums.tolist())._asdict()})
+
+    @contextmanager
+    def _using(self) -> Iterator[None]:
+        try:
+            yield
+        except DataError:
+            raise
+        except (OSError, ValueError, KeyError) as error:
+            cause = "it is damaged" if isinstance(error, KeyError) else getattr(error, "strerror", None) or error
+            raise DataError(f"Cannot use {self._name} as a checkpoint: {cause}.") from error
 
     def _append(self, record: dict[str, Any]) -> None:
         if self._path is not None:
