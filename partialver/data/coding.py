@@ -122,11 +122,13 @@ def code(column: pd.Series, declared: Declared) -> Coded:
         )
     keys = [key(value) for value in values]
     declared = declared.among(set(keys))
-    # A column's only kind of dash is a minus sign, however it was typeset.
+    # A column's only undeclared kind of dash is a minus sign, however it was typeset.
     dashes = set(keys) & BARE_DASHES - declared.values
-    if len(dashes) == 1 and "-" not in keys:
-        keys = ["-" if k in dashes else k for k in keys]
-        declared = replace(declared, missing=declared.missing - {"-"}, indeterminate=declared.indeterminate - {"-"})
+    if len(dashes) == 1 and "-" not in declared.positive | declared.negative:
+        swap = {"-": min(dashes), min(dashes): "-"}
+        keys = [swap.get(k, k) for k in keys]
+        missing, unread = (frozenset(swap.get(k, k) for k in x) for x in (declared.missing, declared.indeterminate))
+        declared = replace(declared, missing=missing, indeterminate=unread)
     meanings = _decide(set(keys), declared)
     if meanings is None:
         raise _ambiguous(column.name, values, keys, index, declared)
@@ -184,7 +186,7 @@ def _ambiguous(name: Any, values: Sequence[Any], keys: Sequence[str], index: Arr
     found = listing((f"{values[i]!r} ({plural(int(rows[i]), 'row')})" for i in order), 10)
     known = MISSING_WORDS | declared.values
     open_values = [i for i in order if keys[i] not in known]
-    usual = POSITIVE_WORDS | NEGATIVE_WORDS - ({"-"} if "+" not in keys else set())
+    usual = POSITIVE_WORDS | NEGATIVE_WORDS - {"-"}
     strange = [values[i] for i in open_values if keys[i] not in usual]
     # A value is named only if it is plainly the odd one out, lest a real result be declared missing.
     odd = repr(strange[0]) if len(strange) == 1 < len(open_values) else "value"

@@ -28,9 +28,8 @@ def repeated_patients(data: pd.DataFrame, used: list[str]) -> list[Note]:
         # An index of numbers without a name repeats after any pd.concat.
         labels = name is None and pd.api.types.is_string_dtype(column.dtype)
         most_each = 50 if _PATIENT.fullmatch(title) else 4 if labels or _PERHAPS.fullmatch(title) else 0
-        if name in used or not most_each or _plainly_distinct(column):
+        if name in used or not most_each or (rows := _rows_to_compare(column)) is None:
             continue
-        rows = _rows_to_compare(len(column))
         try:
             sizes = column.iloc[rows].value_counts(sort=False)
         except TypeError:
@@ -54,22 +53,23 @@ def repeated_patients(data: pd.DataFrame, used: list[str]) -> list[Note]:
     return []
 
 
-def _plainly_distinct(column: pd.Series) -> bool:
-    """Numbers need no hashing: they are usually in order already, and sort quickly if not."""
-    if not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "iuf":
-        return False
-    values = column.to_numpy()
-    if (values[1:] > values[:-1]).all():
-        return True
-    values = np.sort(values)
-    return not (values[1:] == values[:-1]).any()
-
-
-def _rows_to_compare(size: int) -> Any:
-    """All rows, or of very many both ends and a fixed sample, which finds repeats that are at all common."""
+def _rows_to_compare(column: pd.Series) -> Any:
+    """Every row, or for very many few enough to hash. None if no value is repeated."""
+    size = len(column)
+    chosen = np.zeros(size, dtype=bool)
+    if column.dtype.kind in "iuf":  # Numbers are usually in order already, and sort quickly if not.
+        values = column.to_numpy(dtype=float, na_value=np.nan) if column.hasnans else column.to_numpy()
+        if (values[1:] > values[:-1]).all():
+            return None
+        ordered = np.sort(values)
+        repeats = ordered[1:][ordered[1:] == ordered[:-1]]
+        if not len(repeats):
+            return None
+        if size > _MOST_HASHED:
+            chosen = pd.Series(values).isin(repeats[:1000]).to_numpy(copy=True)
     if size <= _MOST_HASHED:
         return slice(None)
-    chosen = np.zeros(size, dtype=bool)
+    # Both ends and a fixed sample find repeats that are at all common.
     chosen[np.random.default_rng(0).integers(size, size=_MOST_HASHED)] = True
     chosen[: _MOST_HASHED // 10] = chosen[-_MOST_HASHED // 10 :] = True
     return np.flatnonzero(chosen)

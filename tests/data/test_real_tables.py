@@ -90,7 +90,9 @@ def test_elimination_where_it_is_safe(values, options):
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
-@given(st.sampled_from(["Positive", "pos", "yes", "+", "TRUE", "detected", "+ve"]), st.sampled_from(["x", 2, 0, "high"]))
+@given(
+    st.sampled_from(["Positive", "pos", "yes", "+", "TRUE", "detected", "+ve"]), st.sampled_from(["x", 2, 0, "high"])
+)
 def test_a_plainly_positive_word_is_never_negative(word, declared):
     try:
         coding = study(patients(declared, word), positive={"biopsy": declared}).coding()
