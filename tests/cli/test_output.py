@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import partialver as pv
+from partialver.data.origin import mark
 from partialver.report.files import write_atomically
 from partialver.report.page import _picture
 from tests.helpers import LIVER, ROOT
@@ -61,7 +62,7 @@ def test_outputs_that_cannot_be_written(run, name, cause):
 def test_an_input_is_known_however_it_was_opened(tmp_path, monkeypatch):
     with open("a.txt") as text, open(os.open("a.txt", os.O_RDONLY), "rb") as unnamed, open("a.txt") as redirected:
         monkeypatch.setattr(sys, "stdin", redirected)
-        frames = [pv.read(source) for source in ("a.txt", text, unnamed, "-")]
+        frames = [pv.read("a.txt"), *(mark(pd.read_csv(LIVER), file, []) for file in (text, unnamed, sys.stdin))]
     os.mkdir("folder")
     os.chdir("folder")
     os.rename("../a.txt", "moved")
