@@ -24,11 +24,21 @@ class PoolResult(Result):
     _moments: Moments
     _df_complete: float
     _level: float
+    _df_source: str = ""
 
     @property
     def m(self) -> int:
         """The number of imputations."""
         return self._moments.m
+
+    def _df_rule(self) -> str:
+        if np.isinf(self._df_complete):
+            return (
+                "Degrees of freedom: Rubin (1987), which takes the complete data to be a large sample. For a small "
+                "one, give df_complete."
+            )
+        source = f" ({self._df_source})" if self._df_source else ""
+        return f"Degrees of freedom: Barnard-Rubin (1999), from {self._df_complete:,.10g} in complete data{source}."
 
     def covariance(self) -> pd.DataFrame:
         """The total covariance matrix. Off the diagonal it is NaN if only variances were given."""
@@ -54,6 +64,8 @@ class PoolResult(Result):
             if term not in names:
                 raise DataError(f"There is no term {term!r}.{suggestion(term, names)} The terms are {names}.")
         moments = self._moments.take(np.array([names.index(term) for term in dict.fromkeys(chosen)]))
+        if np.isnan(diagonal(moments.within)).any():
+            raise DataError("Some of these terms could not be estimated. Name the others, as in joint_test(['age']).")
         if np.isnan(moments.within).any():
             raise DataError("A joint test needs covariance matrices, and pool was given only variances.")
         return _as_f(wald(moments, self._df_complete))
@@ -92,7 +104,7 @@ def pool(estimates: Any, variances: Any = None, *, df_complete: float | None = N
         Squared standard errors, not standard errors.
     df_complete : float, optional
         The degrees of freedom that the analysis would have with no missing data. The default is a fitted model's
-        residual degrees of freedom, and otherwise infinite.
+        residual degrees of freedom, or its clusters less one if its variance is cluster-robust; otherwise infinite.
     level : float
         The confidence level.
 
@@ -110,6 +122,9 @@ def pool(estimates: Any, variances: Any = None, *, df_complete: float | None = N
     """
     level = fraction("level", level)
     given = gather(estimates, variances)
+    source = given.df_source if df_complete is None else "as given"
+    if df_complete is None and not given.df_complete > 0:
+        raise DataError(f"The model leaves no degrees of freedom ({source}). Simplify it, or give df_complete.")
     df_complete = given.df_complete if df_complete is None else df_complete
     if df_complete != np.inf:
         positive_number("df_complete", df_complete)
@@ -132,7 +147,9 @@ def pool(estimates: Any, variances: Any = None, *, df_complete: float | None = N
             "p_value": intervals.two_sided_p(intervals.standardise(mean, se), pooled.df),
         }
     )
+    frame.loc[np.isnan(se), "se":] = np.nan
+    frame.loc[[term in given.components for term in given.terms], ["low", "high", "p_value"]] = np.nan
     notes = given.notes + [
         Note(f"{term} has no variance at all, so its interval has no width.") for term in frame["term"][se == 0]
     ]
-    return PoolResult(frame, announce(notes), moments, df_complete, level)
+    return PoolResult(frame, announce(notes), moments, df_complete, level, source)

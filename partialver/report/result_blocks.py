@@ -86,9 +86,9 @@ def _pool(result: PoolResult) -> list[Block]:
         "df": [number(df, 1) for df in frame["df"]],
         "FMI": [number(fmi, 2) for fmi in frame["fmi"]],
         "MC error": [number(error) for error in frame["mc_error"]],
-        "p": [p_value(p) for p in frame["p_value"]],
+        "p": [blank_or(p_value, p) for p in frame["p_value"]],
     }
-    return [Heading(f"Pooled over {result.m} imputations by Rubin's rules"), table_of(columns)]
+    return [Heading(f"Pooled over {result.m} imputations by Rubin's rules"), table_of(columns), result._df_rule()]
 
 
 @blocks.register

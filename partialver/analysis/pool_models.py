@@ -1,0 +1,115 @@
+"""Read a fitted statsmodels result: its terms, on the scale and under the names that its summary prints."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import Array
+from partialver.errors import Note, listing
+
+
+class Fitted(NamedTuple):
+    estimates: pd.Series
+    covariance: pd.DataFrame
+    aliased: list[Any]  # terms that the data cannot tell from others
+    components: list[Any]  # variances and covariances of random effects
+    df: float
+    df_source: str
+    converged: bool
+    notes: list[Note]
+
+
+def read_fit(fit: Any) -> Fitted:
+    model: Any = getattr(fit, "model", None)
+    covariance = np.array(fit.cov_params(), dtype=float, ndmin=2)
+    estimates = _by_outcome(fit, model, covariance) if np.ndim(fit.params) == 2 else _named(fit.params, model)
+    terms, components, notes = estimates.index, [], []
+    if _is_a(model, "MixedLM"):
+        # In params, the variances of random effects are multiples of the residual variance.
+        scale = np.where(np.arange(len(terms)) < model.k_fe, 1, fit.scale)
+        estimates, covariance = estimates * scale, covariance * np.outer(scale, scale)
+        components = list(terms[model.k_fe :])
+        text = (
+            f"Random effects ({listing(components)}) are in squared units of the outcome, as in the model's summary, "
+            "with no interval or test. Their standard errors are in those units too, which the summary's are not."
+        )
+        notes.append(Note(text))
+    if _is_a(model, "OrderedModel") and model.k_levels > 2:
+        text = (
+            f"As in the model's summary, each threshold after the first ({listing(terms[2 - model.k_levels :])}) is "
+            "the logarithm of its distance from the one before."
+        )
+        notes.append(Note(text))
+    converged = (getattr(fit, "mle_retvals", None) or {}).get("converged", getattr(fit, "converged", True))
+    frame = pd.DataFrame(covariance, index=terms, columns=terms)
+    aliased = list(terms[_aliased(fit, model, len(terms))])
+    return Fitted(estimates, frame, aliased, components, *_degrees_of_freedom(fit, model), bool(converged), notes)
+
+
+def _is_a(model: Any, *families: str) -> bool:
+    return any(family.__name__ in families for family in type(model).__mro__)
+
+
+def _named(params: Any, model: Any) -> pd.Series:
+    if isinstance(params, pd.Series):
+        return params
+    candidates = getattr(getattr(model, "data", None), "param_names", None), getattr(model, "exog_names", None)
+    return pd.Series(params, index=next((x for x in candidates if x is not None and len(x) == len(params)), None))
+
+
+def _by_outcome(fit: Any, model: Any, covariance: Array) -> pd.Series:
+    """Coefficients with one column for each outcome, in the order of their covariance matrix."""
+    table = pd.DataFrame(fit.params)
+    terms, outcomes = _named(np.asarray(table)[:, 0], model).index, list(table.columns)
+    if isinstance(fit.params, pd.DataFrame):
+        terms = table.index
+    if _is_a(model, "MNLogit"):  # Its columns are numbered from 0, whatever the outcomes, and skip the reference.
+        levels = [model._ynames_map[i + 1] for i in range(len(outcomes))]
+        outcomes = [f"{model.endog_names}={level}" for level in levels]
+    labels = np.array([[f"{outcome}: {term}" for outcome in outcomes] for term in terms], dtype=object)
+    by_term = _is_a(model, "VAR") and np.allclose(np.ravel(fit.bse) ** 2, np.diag(covariance))
+    values = table.to_numpy()
+    return pd.Series(values.ravel(), labels.ravel()) if by_term else pd.Series(values.T.ravel(), labels.T.ravel())
+
+
+def _degrees_of_freedom(fit: Any, model: Any) -> tuple[float, str]:
+    """A variance that is estimated from clusters has their number less one, however many rows there are."""
+    clustered = "the number of clusters less one"
+    if getattr(fit, "df_resid_inference", None) is not None:
+        source = clustered if fit.cov_type == "cluster" else "those of the model's robust covariance"
+        return float(fit.df_resid_inference), source
+    if _is_a(model, "GEE") and fit.cov_type != "naive":
+        return float(model.num_group - 1), clustered
+    if _is_a(model, "PHReg") and model.groups is not None:
+        return float(len(np.unique(model.groups)) - 1), clustered
+    df = getattr(fit, "df_resid", None)
+    return np.inf if df is None else float(df), "the model's residual degrees of freedom"
+
+
+def _aliased(fit: Any, model: Any, size: int) -> Array:
+    """Whether each coefficient is left undetermined by the design. statsmodels gives it a number all the same."""
+    aliased = np.zeros(size, dtype=bool)
+    design = getattr(model, "exog", None)
+    identified_otherwise = hasattr(fit, "constraints") or hasattr(model, "penal") or getattr(model, "constraint", None)
+    if not isinstance(design, np.ndarray) or design.ndim != 2 or not 0 < design.shape[1] <= size:
+        return aliased
+    if identified_otherwise or not np.isfinite(design).all():
+        return aliased
+    for name in ("weights", "freq_weights", "var_weights"):
+        weights = np.asarray(getattr(model, name, 1))
+        if not _is_a(model, "RLM") and weights.shape == (len(design),):
+            design = design * (weights > 0)[:, None]
+    if _is_a(model, "PHReg", "OrderedModel"):  # The baseline hazard, or the thresholds, stand for an intercept.
+        design = design - design[0]
+    norms = np.linalg.norm(design, axis=0)
+    lost = norms == 0
+    if not lost.all():
+        # A coefficient is estimable if its unit vector lies in the space of the design's rows.
+        _, singular, directions = np.linalg.svd(np.linalg.qr(design / np.where(lost, 1, norms), mode="r"))
+        lost = (directions[(singular > 1e-11 * singular[0]).sum() :] ** 2).sum(axis=0) > 1e-12
+    if np.ndim(fit.params) == 2 or _is_a(model, "HurdleCountModel"):
+        return np.tile(np.r_[lost, [False] * getattr(model, "k_extra1", 0)], size)[:size].astype(bool)
+    start = getattr(model, "k_inflate", 0)
+    aliased[start : start + len(lost)] = lost
+    return aliased
