@@ -1,5 +1,6 @@
 """Imputation models for binary and categorical columns. Each gives the probabilities ``(levels, missing rows)``."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from partialver.inference.regression import Posterior, class_probabilities, logi
 
 # The log-likelihood that may be left on the table: the last step, a tenth of a standard error, is still taken.
 _TOLERANCE = 5e-3
+# Gives the groups in which some level is never observed, and the names of the predictors that mark groups.
+EmptyCells = Callable[[], tuple[list[str], set[str]]]
 
 
 class Regression:
@@ -23,7 +26,7 @@ class Regression:
         self._counts = (np.arange(levels)[:, None] == target).astype(float)
         self._last: tuple[list[str], Array] | None = None
 
-    def __call__(self, design: Design, rng: np.random.Generator, events: list[Event]) -> Array:
+    def __call__(self, design: Design, rng: np.random.Generator, events: list[Event], empty: EmptyCells) -> Array:
         warm = self._last is not None and self._last[0] == design.names and "component 1" not in design.names
         posterior = Posterior(
             design.observed.T, self._counts, self._last[1] if self._last and warm else None, _TOLERANCE
@@ -31,17 +34,20 @@ class Regression:
         if not posterior.fit.converged:
             events.append(Event(self._column, "no convergence", "The model's fit stopped short of its maximum.", True))
         if posterior.sparse and self._last is None:
-            events += self._separation(design, posterior)
+            events += self._separation(design, posterior, empty)
         self._last = design.names, posterior.fit.coefficients
         return class_probabilities(design.missing.T, posterior.draw(rng))
 
-    def _separation(self, design: Design, posterior: Posterior) -> list[Event]:
+    def _separation(self, design: Design, posterior: Posterior, empty: EmptyCells) -> list[Event]:
         plain = logistic(design.observed.T, self._counts, posterior.fit.coefficients, 1e-7)
         if plain.converged and not plain.separated:
             return []
         runaway = abs(plain.coefficients - posterior.fit.coefficients).max(axis=0)[1:]
-        names = listing(design.names[i + 1] for i in np.flatnonzero(runaway >= runaway.max() / 2))
-        detail = f"Some level is ruled out, or certain, given {names}. Pseudo-observations keep the model finite."
+        names = [design.names[i + 1] for i in np.flatnonzero(runaway >= runaway.max(initial=0) / 2)]
+        # When the reference level is the one at fault, the coefficients of all the other levels run away.
+        cells, indicators = empty()
+        given = listing([*cells, *(name for name in names if not cells or name not in indicators)])
+        detail = f"Some level is ruled out, or certain, given {given}. Pseudo-observations keep the model finite."
         return [Event(self._column, "separation", detail, True)]
 
 

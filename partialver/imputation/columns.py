@@ -26,6 +26,7 @@ class Column:
     name: Any
     values: Array  # (rows,): numbers, or positions in `levels`; NaN for a gap
     levels: list[Any] = field(default_factory=list)  # empty for a numeric column
+    computable: bool = True  # whether its dtype can hold a value that no patient has
 
     @property
     def kind(self) -> str:
@@ -36,20 +37,35 @@ class Column:
         return np.isnan(self.values)
 
 
+def plain(series: pd.Series) -> pd.Series:
+    """The column in a dtype that can be counted and assigned to. `like` undoes it."""
+    if isinstance(series.dtype, pd.SparseDtype):
+        return pd.Series(np.asarray(series), index=series.index, name=series.name)
+    if isinstance(series.dtype, pd.ArrowDtype) and hasattr(series.dtype.pyarrow_dtype, "index_type"):
+        return series.astype(pd.ArrowDtype(series.dtype.pyarrow_dtype.value_type))
+    return series.astype(np.float32) if series.dtype == np.float16 else series
+
+
+def like(series: pd.Series, original: pd.Series) -> pd.Series:
+    return series if series.dtype == original.dtype else series.astype(original.dtype)
+
+
 def kind_of(series: pd.Series) -> str:
     """ "binary", "categorical", "numeric", or one of the `CARRIED` kinds."""
-    observed = series.dropna()
+    observed = plain(series).dropna()
     if observed.empty:
         return "empty"
     first = observed.iloc[0]
     if isinstance(first, date | time | timedelta | pd.Period | np.datetime64):
         return "date"
+    if series.dtype.kind == "c":
+        return "text"
     try:
         distinct = observed.nunique()
-    except TypeError:
+    except (TypeError, NotImplementedError):
         return "text"
     is_category = isinstance(series.dtype, pd.CategoricalDtype)
-    if not is_category and isinstance(first, str) and all(_DATE.match(str(value)) for value in observed.iloc[:200]):
+    if not is_category and isinstance(first, str) and all(_DATE.match(str(value)) for value in observed.unique()):
         return "date"
     if distinct <= 2:
         return "binary"
@@ -68,6 +84,8 @@ def kind_of(series: pd.Series) -> str:
 
 def as_numbers(series: pd.Series) -> Array | None:
     """The column as floats if every value is a number, or spells one."""
+    if series.dtype.kind in "cmM":
+        return None
     if is_numeric_dtype(series) or is_bool_dtype(series):
         return series.to_numpy(dtype=float, na_value=np.nan)
     if infer_dtype(series, skipna=True) in ("datetime64", "datetime", "date", "timedelta64", "timedelta", "period"):
@@ -76,16 +94,45 @@ def as_numbers(series: pd.Series) -> Array | None:
     return numbers if (np.isnan(numbers) == series.isna().to_numpy()).all() else None
 
 
+def as_days(series: pd.Series) -> Array | None:
+    """Dates, times or durations as numbers of days, if the column can be read as such in one way throughout."""
+    index, values = pd.factorize(series)
+    if isinstance(values[0], pd.Period):
+        return np.r_[[value.ordinal for value in values], np.nan][index]
+    if isinstance(values[0], time | timedelta):
+        spans = pd.to_timedelta([str(x) if isinstance(x, time) else x for x in values], errors="coerce")
+        return None if spans.hasnans else np.r_[spans / pd.Timedelta(days=1), np.nan][index]
+    written = pd.Index(list(values), dtype=object)
+    formats: list[str | None] = [None]
+    if isinstance(values[0], str):
+        written = written.str.strip().str.replace(r"^(\d+)[/.](\d+)[/.]", r"\1-\2-", regex=True)
+        formats = ["ISO8601", "%d-%m-%Y", "%m-%d-%Y"]
+    readings = [pd.to_datetime(written, format=form, errors="coerce", utc=True) for form in formats]
+    readings = [dates for dates in readings if not dates.hasnans]
+    if not readings or not readings[0].equals(readings[-1]):
+        return None
+    return np.r_[(readings[0] - readings[0].min()) / pd.Timedelta(days=1), np.nan][index]
+
+
 def encode(series: pd.Series, *, categorical: bool) -> Column:
     if categorical:
         index, levels = factorize(series)
         if len(levels) > MAX_LEVELS:
             raise DataError(f"Column {series.name!r} has {len(levels):,} levels, and the limit is {MAX_LEVELS}.")
-        order = sorted(range(len(levels)), key=lambda i: str(levels[i]))
+        order = sorted(range(len(levels)), key=lambda i: (str(levels[i]), type(levels[i]).__name__))
         return Column(series.name, np.r_[np.argsort(order), np.nan][index], [levels[i] for i in order])
     numbers = as_numbers(series)
+    if numbers is None and kind_of(series) == "date":
+        days = as_days(series)
+        if days is None:
+            raise DataError(
+                f"The dates in column {series.name!r} cannot be read in just one way. Write them as 2021-03-31, or "
+                "convert them with pandas.to_datetime."
+            )
+        return Column(series.name, days, computable=False)
     if numbers is None:
         raise DataError(f"Column {series.name!r} does not hold numbers, so it cannot be modelled as numeric.")
     if np.isinf(numbers).any():
         raise DataError(f"Column {series.name!r} has infinite values. Correct them or set them to missing.")
-    return Column(series.name, numbers)
+    holds = infer_dtype(series, skipna=True) in ("floating", "integer", "mixed-integer-float", "string")
+    return Column(series.name, numbers, computable=holds)

@@ -7,14 +7,14 @@ import pandas as pd
 
 from partialver.arguments import Array
 from partialver.errors import Note, listing
-from partialver.imputation.columns import as_numbers, kind_of
+from partialver.imputation.columns import as_numbers, kind_of, plain
 from partialver.imputation.engine import Filled
 
 _UNMIXED = 1.3
 
 
 def missingness(original: pd.DataFrame) -> pd.DataFrame:
-    sizes = original.isna().value_counts()
+    sizes = original.isna().astype(bool).reset_index(drop=True).value_counts()
     pattern = sizes.index.to_frame(index=False)
     pattern.insert(len(pattern.columns), "rows", sizes.to_numpy(), allow_duplicates=True)
     return pattern
@@ -56,7 +56,7 @@ def is_numeric(observed: pd.Series, column: Filled) -> bool:
 def observed_and_imputed(original: pd.DataFrame, filled: dict[Any, Filled]) -> pd.DataFrame:
     tables = []
     for name, column in filled.items():
-        both = {"observed": original[name].dropna(), "imputed": pd.Series(column.values)}
+        both = {"observed": plain(original[name]).dropna(), "imputed": pd.Series(column.values)}
         if is_numeric(both["observed"], column):
             table = pd.DataFrame({k: pd.Series(as_numbers(x)).describe().drop("count") for k, x in both.items()})
         else:

@@ -1,6 +1,7 @@
 """Run the chains, and gather what they drew."""
 
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,11 @@ import pandas as pd
 
 from partialver.arguments import Array
 from partialver.errors import DataError
-from partialver.imputation.chain import run_chain
+from partialver.imputation.chain import makes_values, run_chain
+from partialver.imputation.columns import like, plain
 from partialver.imputation.events import Event
 from partialver.imputation.plan import Plan
+from partialver.imputation.schedule import schedule
 from partialver.parallel import run_tasks
 
 MAX_IMPUTED_CELLS = 500_000_000
@@ -34,26 +37,53 @@ def run(
     cells = m * sum(int(column.gaps.sum()) for column in plan.columns)
     if cells > MAX_IMPUTED_CELLS:
         raise DataError(f"m = {m:,} would impute {cells:,} cells, and the limit is {MAX_IMPUTED_CELLS:,}. Lower m.")
-    # The chains see the rows in order of their values, so the order of the input does not matter.
-    order = np.lexsort([column.values for column in plan.columns])
+    order = _row_order(plan, frame)
     plan = replace(plan, columns=[replace(column, values=column.values[order]) for column in plan.columns])
-    tasks = ((plan, cycles, seed, number) for number in range(m))
+    steps, related = schedule(plan)
+    tasks = ((plan, steps, cycles, seed, number) for number in range(m))
     chains = list(run_tasks(run_chain, tasks, m, n_jobs=n_jobs, progress=progress, unit="imputations"))
 
-    filled = {}
+    filled, made = {}, makes_values(plan, steps)
     for i, target in enumerate(plan.targets):
         column = plan.columns[target.column]
-        series, draws = frame[column.name], np.concatenate([chain.draws[i] for chain in chains])
-        values = _in_dtype(draws, series) if target.model == "linear" else series.array.take(order[draws])
+        series, draws = plain(frame[column.name]), np.concatenate([x.draws[i] for x in chains])
+        values = _in_dtype(draws, series) if target.column in made else series.array.take(order[draws])
         model = target.model if isinstance(target.model, str) else type(target.model).__name__
-        filled[column.name] = Filled(order[column.gaps], values, model, np.stack([chain.traces[i] for chain in chains]))
-    return filled, [*plan.events, *(event for chain in chains for event in chain.events)]
+        filled[column.name] = Filled(order[column.gaps], values, model, np.stack([x.traces[i] for x in chains]))
+    return filled, [*plan.events, *related, *(event for x in chains for event in x.events)]
+
+
+def _row_order(plan: Plan, frame: pd.DataFrame) -> Array:
+    """The rows in order of their values, so that the order of the input does not matter.
+
+    Patients whom the models cannot tell apart are ordered by the columns that are carried through, then by the index.
+    """
+    order = np.lexsort([column.values for column in plan.columns])
+    tied, incomplete = np.ones(len(order) - 1, dtype=bool), np.zeros(len(order), dtype=bool)
+    for column in plan.columns:
+        values, gaps = column.values[order], column.gaps[order]
+        tied &= (values[1:] == values[:-1]) | (gaps[1:] & gaps[:-1])
+        incomplete |= gaps
+    # Tied rows without gaps are interchangeable.
+    open_ties = np.flatnonzero((np.r_[tied, False] | np.r_[False, tied]) & incomplete)
+    rows, keys = order[open_ties], [np.r_[0, np.cumsum(~tied)][open_ties]]
+    modelled = {column.name for column in plan.columns}
+    carried = sorted((i for i, name in enumerate(frame) if name not in modelled), key=lambda i: str(frame.columns[i]))
+    for labels in chain((frame.iloc[rows, i] for i in carried), [frame.index[rows].to_flat_index()]):
+        is_number = isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iufmM"
+        keys.append(labels.to_numpy() if is_number else pd.factorize(labels.astype(str), sort=True)[0])
+        if len(np.unique(keys[-1])) == len(rows):
+            break
+    order[open_ties] = rows[np.lexsort(keys[::-1])]
+    return order
 
 
 def _in_dtype(draws: Array, series: pd.Series) -> Any:
     if pd.api.types.is_integer_dtype(series):
         limits = np.iinfo(getattr(series.dtype, "numpy_dtype", series.dtype))
         draws = np.clip(draws.round(), limits.min, limits.max)
+    if not pd.api.types.is_numeric_dtype(series) and isinstance(series.dropna().iloc[0], str):
+        return pd.array([f"{value:.15g}" for value in draws], dtype=series.dtype)
     return pd.Series(draws).astype(series.dtype).array
 
 
@@ -61,7 +91,8 @@ def complete(frame: pd.DataFrame, filled: dict[Any, Filled], number: int) -> pd.
     """A new frame with one imputation's values in the gaps."""
     completed = frame.copy()
     for name, (rows, values, _, _) in filled.items():
-        column = frame[name].array.copy()
+        dense = plain(frame[name])
+        column = dense.array.copy()
         column[rows] = values[number * len(rows) : (number + 1) * len(rows)]
-        completed[name] = pd.Series(column, index=frame.index, dtype=frame[name].dtype)
+        completed[name] = like(pd.Series(column, index=frame.index, dtype=dense.dtype), frame[name])
     return completed

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import MAX_IMPUTATIONS, Seed, entropy, whole_number
+from partialver.data.frames import as_pandas
 from partialver.data.origin import reading_notes
 from partialver.data.study import Study, coding_notes, patients_of
 from partialver.errors import DataError, Note, announce, listing
 from partialver.imputation import diagnostics, engine, long_format
+from partialver.imputation.columns import plain
 from partialver.imputation.engine import Filled
 from partialver.imputation.events import Event, event_notes, tabulate_events
 from partialver.imputation.for_study import imputable, study_plan
@@ -61,7 +63,7 @@ class Imputations(Plottable, Sequence[pd.DataFrame]):
     @classmethod
     def from_long(cls, long: pd.DataFrame) -> "Imputations":
         """Take in mice's long format, as R's ``complete(imp, "long", include = TRUE)`` gives it."""
-        original, filled, m = long_format.unstack(long)
+        original, filled, m = long_format.unstack(as_pandas(long))
         left = [
             name
             for name in original
@@ -113,7 +115,8 @@ class Imputations(Plottable, Sequence[pd.DataFrame]):
         """The data with every imputed cell blank, including those that held a code such as 99."""
         original = self._data.copy()
         for name, column in self._filled.items():
-            original[name] = original[name].mask(np.isin(np.arange(len(original)), column.rows))
+            if not original[name].isna().to_numpy()[column.rows].all():
+                original[name] = plain(original[name]).mask(np.isin(np.arange(len(original)), column.rows))
         return original
 
 
@@ -133,7 +136,8 @@ def impute(
     Parameters
     ----------
     data : DataFrame or Study
-        For a study, its tests, gold standard and covariates are imputed, by models that keep their interactions.
+        A pandas, polars or Arrow frame. For a study, its tests, gold standard and covariates are imputed, by
+        models that keep their interactions.
     m, cycles : int
         The number of imputations, and of passes through the columns in each.
     models : mapping from column to model, optional
@@ -142,7 +146,7 @@ def impute(
     predictors : mapping from column to list, or one list for all, optional
         Column names, and tuples of them for interactions. The default is every other column.
     rng : int, Generator or None
-        The same seed gives the same result for any `n_jobs` and any order of the columns.
+        The same seed gives the same result for any `n_jobs` and any order of the rows or columns.
     n_jobs : int
         The number of joblib workers; -1 for every core.
     progress : bool
@@ -159,6 +163,7 @@ def impute(
     if models is not None and not isinstance(models, Mapping):
         raise DataError(f"models must map column names to models, as in {{'age': 'linear'}}; got {models!r}.")
     notes: list[Note] = []
+    data = data if isinstance(data, Study) else as_pandas(data)
     if isinstance(data, Study):
         patients = imputable(patients_of(data))
         frame, names = patients.source, [*data.tests, data.disease, *data.covariates]

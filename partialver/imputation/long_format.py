@@ -1,5 +1,6 @@
 """The long format of R's mice: the original as ``.imp`` 0, then each completed frame, with rows named by ``.id``."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,9 +9,12 @@ import pandas as pd
 
 from partialver.arguments import require_columns
 from partialver.errors import DataError
+from partialver.imputation.columns import plain
 from partialver.imputation.engine import Filled
 
 MARKERS = [".imp", ".id"]
+# What pandas, R, readr and polars call a column that has no name.
+_UNNAMED = re.compile(r"|unnamed.*|column.?\d+|x|v1|\.\.\.1|row.?names|none|nan", re.IGNORECASE)
 
 
 def stack(original: pd.DataFrame, frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -27,7 +31,14 @@ def stack(original: pd.DataFrame, frames: Iterable[pd.DataFrame]) -> pd.DataFram
 
 def unstack(long: pd.DataFrame) -> tuple[pd.DataFrame, dict[Any, Filled], int]:
     """The original frame, what was imputed in each column, and m."""
+    if not isinstance(long, pd.DataFrame):
+        raise DataError(f"The long format must be a DataFrame; got {type(long).__name__}. Open a file with read().")
     require_columns(long.columns, [".imp"])
+    # Unlike any column of the data, R's row names do not repeat from one imputation to the next.
+    first = long.iloc[:, 0]
+    if _UNNAMED.fullmatch(str(first.name).strip()) and first.notna().all() and first.is_unique:
+        long = long.iloc[:, 1:]
+    require_columns(long.columns, long.columns)
     number = pd.to_numeric(long[".imp"], errors="coerce")
     if number.isna().any() or not (number == 0).any() or number.nunique() < 2:
         raise DataError(
@@ -44,11 +55,12 @@ def unstack(long: pd.DataFrame) -> tuple[pd.DataFrame, dict[Any, Filled], int]:
 
     filled = {}
     for name in original:
+        completed = plain(stacked[name])
         gaps = original[name].isna().to_numpy()
         imputed = np.tile(gaps, len(frames))
-        before = np.tile(original[name][~gaps].to_numpy(dtype=object), len(frames))
-        if stacked[name][~imputed].isna().any() or (stacked[name][~imputed].to_numpy(dtype=object) != before).any():
+        before = np.tile(plain(original[name])[~gaps].to_numpy(dtype=object), len(frames))
+        if completed[~imputed].isna().any() or (completed[~imputed].to_numpy(dtype=object) != before).any():
             raise DataError(f"Observed values of {name!r} differ between the original ('.imp' 0) and the imputations.")
-        if stacked[name][imputed].notna().any():
-            filled[name] = Filled(np.flatnonzero(gaps), stacked[name].array[imputed])
+        if completed[imputed].notna().any():
+            filled[name] = Filled(np.flatnonzero(gaps), completed.array[imputed])
     return original, filled, len(frames)

@@ -12,7 +12,7 @@ from partialver.arguments import choice, require_columns, several
 from partialver.data.coding import MISSING_WORDS, key
 from partialver.data.covariates import is_numeral
 from partialver.errors import DataError, listing, plural
-from partialver.imputation.columns import CARRIED, Column, encode, kind_of
+from partialver.imputation.columns import CARRIED, MAX_LEVELS, Column, encode, kind_of, plain
 from partialver.imputation.events import Event
 from partialver.inference.learners import is_classifier
 
@@ -42,7 +42,7 @@ def make_plan(frame: pd.DataFrame, models: Mapping[Any, Any], predictors: Mappin
     require_columns(frame.columns, [*frame.columns, *models, *predictors, *named])
     columns, events = [], []
     for name in sorted(frame, key=str):
-        series, kind = frame[name], kind_of(frame[name])
+        series, kind = plain(frame[name]), kind_of(frame[name])
         if name in models and models[name] is None:
             events.append(_carried(series, "models= says to leave it", asked=True))
         elif kind == "empty":
@@ -55,7 +55,7 @@ def make_plan(frame: pd.DataFrame, models: Mapping[Any, Any], predictors: Mappin
         elif kind in CARRIED and name not in named:
             events.append(_carried(series, f"it looks like {_KIND_NAMES[kind]}", asked=False))
         else:
-            columns.append(encode(series, categorical=kind != "numeric" and not _is_whole_number_id(series, kind)))
+            columns.append(encode(series, categorical=not _is_a_quantity(series, kind)))
 
     position = {column.name: i for i, column in enumerate(columns)}
     if named - set(position):
@@ -84,8 +84,10 @@ def check_predictors(predictors: Any, names: list[Any]) -> dict[Any, list[tuple[
     }
 
 
-def _is_whole_number_id(series: pd.Series, kind: str) -> bool:
-    return kind == "identifier" and pd.api.types.is_numeric_dtype(series)
+def _is_a_quantity(series: pd.Series, kind: str) -> bool:
+    if kind == "date":
+        return series.nunique() > min(MAX_LEVELS, series.count() / _RARE)
+    return kind == "numeric" or (kind == "identifier" and pd.api.types.is_numeric_dtype(series))
 
 
 def _is_for_categories(name: Any, model: Any, series: pd.Series) -> bool:

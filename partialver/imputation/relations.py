@@ -1,0 +1,217 @@
+"""Find columns that are functions of each other, exactly or nearly.
+
+Chained equations cannot be left to these. Where two are missing together, each gives back the other's last value,
+and the chain never leaves its random start.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import Array
+from partialver.imputation.columns import Column
+
+_SCREENED_ROWS = 1000
+_FEWEST_ROWS = 15
+_NEAR = 0.2  # With this share of the variance unexplained, a tenth of the random start survives ten cycles.
+_EXACT = 0.01  # Rounding may leave this share unexplained, and no more.
+
+
+class Relation(NamedTuple):
+    members: tuple[int, ...]
+    # For each member that the others fix: its values from theirs, given in order. Empty if the relation is not exact.
+    formulas: dict[int, Callable[..., Array]]
+    last: int | None = None  # the member to compute, where there is a choice
+
+
+def find_relations(columns: list[Column]) -> list[Relation]:
+    """The relations among observed values that involve a column with gaps."""
+    rows = len(columns[0].values)
+    screened = np.linspace(0, rows - 1, min(rows, _SCREENED_ROWS)).astype(int)
+    sample = np.array([column.values[screened] for column in columns])
+    found: dict[frozenset[int], Relation] = {}
+    for relation in (*_sums_and_products(columns, sample), *_functions_of_one(columns, sample)):
+        together = (np.sum([columns[i].gaps for i in relation.members], axis=0) > 1).any()
+        known = found.get(frozenset(relation.members))
+        if (relation.formulas or together) and (known is None or len(relation.formulas) > len(known.formulas)):
+            found[frozenset(relation.members)] = relation
+    return list(found.values())
+
+
+def _sums_and_products(columns: list[Column], sample: Array) -> Iterator[Relation]:
+    """Linear relations among numbers and binary columns, and among the logarithms of positive numbers."""
+    for logs in (False, True):
+        usable = [
+            i for i, x in enumerate(columns) if len(x.levels) == 2 or not (x.levels or (logs and (x.values <= 0).any()))
+        ]
+        targets = [k for k, i in enumerate(usable) if not columns[i].levels]
+        if not any(columns[i].gaps.any() for i in usable):
+            continue
+        logged = np.array([logs and not columns[i].levels for i in usable])
+        scaled = _logarithms(sample[usable], logged)
+        incomplete = np.array([columns[i].gaps.any() for i in usable])
+        # A complete number is explained only for the sake of binary columns, which are not explained themselves.
+        binary_gaps = any(columns[i].levels and columns[i].gaps.any() for i in usable)
+        for target in (k for k in targets if incomplete[k] or binary_gaps):
+            chosen = [target, *_explaining(scaled, target)]
+            if len(chosen) > 1 and incomplete[chosen].any():
+                yield _linear(columns, tuple(usable[k] for k in chosen), logged[chosen])
+
+
+def _logarithms(values: Array, logged: Array) -> Array:
+    return np.log(values, out=values.copy(), where=logged[:, None])
+
+
+def _explaining(values: Array, target: int) -> list[int]:
+    """The few columns of ``(columns, rows)`` that nearly fix the target, by backward elimination; often none."""
+    values = values[:, ~np.isnan(values[target])]
+    gaps = np.isnan(values)
+    others = [i for i in np.argsort(gaps.sum(axis=1), kind="stable") if i != target]
+    complete = ~np.logical_or.accumulate(gaps[others], axis=0)
+    count = int((complete.sum(axis=1) >= _FEWEST_ROWS + 2 * np.arange(len(others))).sum())
+    if not count:
+        return []
+    kept = np.array([target, *others[:count]])
+    x = values[kept][:, complete[count - 1]]
+    varies = np.ptp(x, axis=1) > 0
+    if not varies[0] or varies.sum() < 2:
+        return []
+    kept, correlation = kept[varies][1:], np.corrcoef(x[varies])
+    inverse = np.linalg.inv(correlation[1:, 1:] + 1e-9 * np.eye(len(kept)))
+    slopes = np.linalg.solve(correlation[1:, 1:] + 1e-9 * np.eye(len(kept)), correlation[0, 1:])
+    left = max(1 - slopes @ correlation[0, 1:], 0)
+    adjusted = left * (x.shape[1] - 1) / (x.shape[1] - 1 - len(kept))
+    if adjusted > _NEAR:
+        return []
+    while len(kept) > 1:
+        loss = slopes**2 / np.diag(inverse)
+        i = loss.argmin()
+        left += loss[i]
+        if left > 1.5 * adjusted + 1e-7:
+            break
+        rest = np.arange(len(kept)) != i
+        pivot = inverse[rest, i] / inverse[i, i]
+        kept, slopes = kept[rest], slopes[rest] - pivot * slopes[i]
+        inverse = inverse[np.ix_(rest, rest)] - np.outer(pivot, inverse[i, rest])
+    return kept.tolist()
+
+
+def _linear(columns: list[Column], members: tuple[int, ...], logged: Array) -> Relation:
+    """Fit the first member to the others in every complete row. It is exact if rounding explains what is left."""
+    raw = np.array([columns[i].values for i in members])
+    raw = raw[:, ~np.isnan(raw).any(axis=0)]
+    x = _logarithms(raw, logged)
+    centre = x.mean(axis=1)
+    x = x - centre[:, None]
+    weights = np.r_[-1, np.linalg.lstsq(x[1:].T, x[0])[0]]
+    steps = np.array([0 if columns[i].levels else _step(row) for i, row in zip(members, raw, strict=True)])
+    slack = abs(weights * steps) @ np.divide(1, raw, out=np.ones_like(raw), where=logged[:, None])
+    residual = weights @ x
+    if residual.var() > _EXACT * x[0].var() or (abs(residual) > slack + 1e-5 * x[0].std()).any():
+        return Relation(members, {})
+    # Solving for a member that plays a small part would magnify the rounding of the others.
+    precise = residual.var() <= _EXACT * weights**2 * x.var(axis=1)
+    formulas: dict[int, Callable[..., Array]] = {}
+    for k, i in enumerate(members):
+        if precise[k] and columns[i].computable:
+            formulas[i] = partial(_solve, k, weights, centre, logged, steps[k], columns[i])
+    # A total is computed from its parts, since a part computed from a drawn total can fall out of its range.
+    alone = [i for i, sign in zip(members, np.sign(weights), strict=True) if (np.sign(weights) == sign).sum() == 1]
+    return Relation(members, formulas, _most_skewed(columns, [i for i in alone if i in formulas] or list(formulas)))
+
+
+def _most_skewed(columns: list[Column], members: list[int]) -> int | None:
+    """The member that a linear model would fit worst."""
+    return max(sorted(members), key=lambda i: round(abs(pd.Series(columns[i].values).skew()), 6), default=None)
+
+
+def _step(values: Array) -> float:
+    """The unit to which the values are rounded, or 0."""
+    for places in range(7):
+        scaled = values * 10**places
+        if (abs(scaled - scaled.round()) <= np.minimum(2e-7 * abs(scaled), 0.01)).all():
+            return 10.0**-places
+    return 0.0
+
+
+def _solve(k: int, weights: Array, centre: Array, logged: Array, step: float, column: Column, *others: Array) -> Array:
+    rest = np.arange(len(weights)) != k
+    given = np.array(others)
+    given = _logarithms(np.where(logged[rest, None], np.maximum(given, 1e-12), given), logged[rest])
+    values = centre[k] - weights[rest] @ (given - centre[rest, None]) / weights[k]
+    values = np.exp(values) if logged[k] else values
+    if column.levels:
+        return values.round().clip(0, 1)
+    values = values.round(round(-np.log10(step))) + 0.0 if step else values
+    return values.clip(0) if np.nanmin(column.values) >= 0 else values
+
+
+def _functions_of_one(columns: list[Column], sample: Array) -> Iterator[Relation]:
+    """Transforms of a number, categories cut from one, and categories that group or rename others."""
+    ranks = pd.DataFrame(sample.T).rank().to_numpy().T
+    incomplete = np.array([column.gaps.any() for column in columns])
+    for source in range(len(columns)):
+        candidates = np.flatnonzero(incomplete | incomplete[source])
+        order = np.argsort(sample[source], kind="stable")[: (~np.isnan(sample[source])).sum()]
+        # A function of the source changes little from one row to the next in this order. Ties are first dealt
+        # out, since the rows come sorted by other columns.
+        order = order[np.lexsort([np.arange(len(order)) * 0.6180339887 % 1, sample[source, order]])]
+        ordered = ranks[np.ix_(candidates, order)]
+        jumps, seen = np.diff(ordered) ** 2, (~np.isnan(ordered)).sum(axis=1)
+        pairs = (~np.isnan(jumps)).sum(axis=1)
+        spread = np.nansum((ordered - (np.nansum(ordered, axis=1) / np.maximum(seen, 1))[:, None]) ** 2, axis=1)
+        smooth = np.nansum(jumps, axis=1) * seen < 2 * _NEAR * spread * pairs
+        for derived in candidates[smooth & (pairs >= _FEWEST_ROWS) & (candidates != source)].tolist():
+            yield from _function(columns, source, derived)
+
+
+def _function(columns: list[Column], source: int, derived: int) -> Iterator[Relation]:
+    x, y = columns[source], columns[derived]
+    both = ~(x.gaps | y.gaps)
+    # A column that is nearly always the same can look like a function of another by chance.
+    if both.sum() - np.unique(y.values[both], return_counts=True)[1].max() < 5:
+        return
+    points, first, group = np.unique(x.values[both], return_index=True, return_inverse=True)
+    values = y.values[both]
+    if y.levels:
+        counts = np.bincount(group * len(y.levels) + values.astype(int), minlength=len(points) * len(y.levels))
+        counts = counts.reshape(len(points), -1)
+        table, mixed = counts.argmax(axis=1), (counts > 0).sum(axis=1) > 1
+        cuts = np.diff(table) != 0
+        # A number that was rounded after it was cut has both levels at the cut itself.
+        at_cut = (np.r_[cuts, False] | np.r_[False, cuts]) & (len(points) > 10 * len(y.levels) and not x.levels)
+        exact = not (mixed & ~at_cut).any() and (bool(x.levels) or cuts.sum() <= len(y.levels))
+        # A diagnosis that a marker happens to separate is missing where the marker is not. A derived flag is not.
+        exact &= len(y.levels) > 2 or 2 * (y.gaps & ~x.gaps).sum() <= y.gaps.sum()
+    else:
+        table = values[first]
+        slopes = np.sign(np.diff(table))
+        turns = (np.diff(slopes[slopes != 0]) != 0).sum()
+        exact = (values == table[group]).all() and (bool(x.levels) or turns <= min(2, len(points) // 10))
+    if x.levels:
+        exact &= len(points) == len(x.levels) <= both.sum() / 3
+    else:
+        exact &= _covers(points, x.values[y.gaps & ~x.gaps])
+    if not exact or not y.computable:
+        yield Relation((source, derived), {})
+        return
+    stepped = bool(y.levels) or len(np.unique(table)) < len(table) / 2
+    formulas: dict[int, Callable[..., Array]] = {derived: partial(_look_up, points, table, stepped)}
+    one_to_one = len(np.unique(table)) == len(table) and (bool(x.levels) or not (y.levels or turns))
+    if one_to_one and x.computable and _covers(table, y.values[x.gaps & ~y.gaps]):
+        formulas[source] = partial(_look_up, np.sort(table), points[np.argsort(table)], bool(x.levels))
+    yield Relation((source, derived), formulas, _most_skewed(columns, list(formulas)))
+
+
+def _covers(points: Array, wanted: Array) -> bool:
+    """Whether a table spans nearly all the values at which it will be read."""
+    return ((wanted < points.min()) | (wanted > points.max())).sum() <= 2 + len(wanted) / 20
+
+
+def _look_up(points: Array, table: Array, stepped: bool, values: Array) -> Array:
+    if stepped:
+        return table[np.searchsorted((points[1:] + points[:-1]) / 2, values)]
+    return np.interp(values, points, table)
