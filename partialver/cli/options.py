@@ -57,6 +57,8 @@ def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None
     group.add_argument("--disease", required=required, metavar="COL", help="the gold standard; blank means unverified")
     group.add_argument("--covariate", action="append", default=[], metavar="COL", help="what else drove verification")
     group.add_argument("--verified", metavar="COL", help="who got the gold standard, if the rest were filled in")
+    text = "a test or covariate whose gaps were never measured, and not lost after referral"
+    group.add_argument("--never-done", action="append", default=[], metavar="COL", help=text)
     group.add_argument("--count", metavar="COL", help="the number of patients in each row")
     group.add_argument("--sampling", choices=("cohort", "case-control"), default="cohort", help="(default: cohort)")
     group.add_argument("--prevalence", type=float, help="the population's, for a case-control sample")
@@ -67,7 +69,7 @@ def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None
 
 def names_a_study(arguments: argparse.Namespace) -> bool:
     """Whether any option that describes a study was given. If so, its tests and disease must be."""
-    roles = ("test", "disease", "covariate", "verified", "count", "positive", "negative", "indeterminate")
+    roles = ("test", "disease", "covariate", "verified", "never_done", "count", "positive", "negative", "indeterminate")
     named = any(getattr(arguments, name) for name in roles)
     if named and not (arguments.test and arguments.disease):
         raise DataError("The options that describe a study need both --test and --disease.")
@@ -110,6 +112,7 @@ def study_from(arguments: argparse.Namespace) -> Study:
         covariates=arguments.covariate,
         verified=arguments.verified,
         count=arguments.count,
+        never_done=arguments.never_done,
         sampling=arguments.sampling,
         prevalence=arguments.prevalence,
         **{name: _values(getattr(arguments, name), columns, binary, frame) for name in _MEANINGS},

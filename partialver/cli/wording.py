@@ -20,6 +20,7 @@ _RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (rf"\b({_OPTIONS})=(?=[ .,)])", r"--\1"),
     (r"(?:method=)?pv\.(ML|MI)\(model=('[^']*'|\.\.\.)\)", lambda m: f"--method {m[1].lower()} --model {m[2]}"),
     (r" See \.events\.", ""),
+    (r"never_done=", "--never-done "),
     (r"labels=False", "--no-labels"),
     (r"pv\.bounds\(study\)", "'partialver bounds'"),
     (r"pv\.mnar_analysis\(study\)", "'partialver mnar'"),

@@ -49,6 +49,9 @@ class Study:
         In a case-control sample the numbers of diseased and healthy were fixed by design, and all are verified.
     prevalence : float, optional
         The population's prevalence, which a case-control sample needs for predictive values and kappas.
+    never_done : str or list of str, optional
+        The tests and covariates whose gaps were never measured. Other gaps are taken as values that were known when
+        verification was decided, and lost later. Imputation needs to know which.
 
     Examples
     --------
@@ -76,6 +79,7 @@ class Study:
         indeterminate: Any = None,
         sampling: str = "cohort",
         prevalence: float | None = None,
+        never_done: str | Sequence[str] = (),
     ) -> None:
         tests, covariates = several(tests), several(covariates)
         options = {"positive": positive, "negative": negative, "missing": missing, "indeterminate": indeterminate}
@@ -108,7 +112,10 @@ class Study:
 
         coding = tuple((name, *entry) for name, column in coded.items() for entry in column.mapping)
         patients = Patients(tuple(tests), disease, results, gold, cleaned, weight, data, coding, count)
-        self._patients = _with_sampling(patients, sampling, prevalence)
+        for name in several(never_done):
+            if name not in tests + covariates:
+                raise DataError(f"never_done= takes tests and covariates, and {name!r} is neither.")
+        self._patients = _with_sampling(replace(patients, never_done=tuple(several(never_done))), sampling, prevalence)
         self._notes = reading_notes(data) + notes + covariate_notes
         self._expand: str | None = None
         self._source = ""
@@ -220,6 +227,7 @@ class Study:
             "verified diseased": diseased,
             "verified healthy": healthy,
             "unverified": unverified,
+            **({"of whom with an indeterminate gold standard": patients.unclear} if patients.unclear else {}),
         }
         return pd.DataFrame({"stage": list(stages), "patients": list(stages.values())})
 
