@@ -64,7 +64,8 @@ def saturated(observed_cell: Array, target: Array, missing_cell: Array, levels: 
 
 def by_classifier(classifier: Any, design: Design, target: Array, levels: int, rng: np.random.Generator) -> Array:
     sample = rng.integers(len(target), size=len(target))
-    return predict_classes(classifier, design.observed.T[sample], target[sample], design.missing.T, levels, rng)
+    seen, new = design.framed(design.observed[:, sample]), design.framed(design.missing)
+    return predict_classes(classifier, seen, target[sample], new, levels, rng)
 
 
 def draw_levels(probabilities: Array, rng: np.random.Generator) -> Array:

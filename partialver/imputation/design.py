@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from partialver.arguments import Array
 from partialver.errors import listing
@@ -17,6 +18,10 @@ class Design(NamedTuple):
     observed: Array  # (predictors, rows where the target is observed)
     missing: Array
     names: list[str]
+
+    def framed(self, predictors: Array) -> pd.DataFrame:
+        """Some of these rows as a learner takes them, in named columns."""
+        return pd.DataFrame(predictors.T, columns=self.names)
 
 
 def usable(design: Design, column: Any, most: int, events: list[Event]) -> Design:

@@ -29,8 +29,8 @@ def by_regressor(regressor: Any, design: Design, target: Array, rng: np.random.G
     donors = np.setdiff1d(np.arange(len(target)), sample)
     if len(donors) < DONORS:
         donors = np.arange(len(target))
-    new = np.c_[design.observed[:, donors], design.missing].T
-    predicted = predictions(regressor, design.observed.T[sample], target[sample], new, rng)
+    new = design.framed(np.c_[design.observed[:, donors], design.missing])
+    predicted = predictions(regressor, design.framed(design.observed[:, sample]), target[sample], new, rng)
     return donors[match(predicted[: len(donors)], predicted[len(donors) :], rng)]
 
 
