@@ -1,51 +1,90 @@
 """Find the table in a grid of cells, below any title and among blank rows and columns."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from partialver.arguments import Array
 from partialver.data.coding import KNOWN_WORDS, key, tidy
-from partialver.errors import DataError, Note, listing, plural
+from partialver.data.files.extra_rows import patients_only
+from partialver.data.files.values import marks_of
+from partialver.errors import DataError, Note, plural
 
-_SAMPLE, _DEEPEST_HEADER, _LONGEST_TITLE = 300, 100, 8
+SAMPLE, _DEEPEST_HEADER, _LONGEST_TITLE = 300, 100, 8
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|°[cf]|(in )?(years?|yrs?|months?|weeks?|days?|hours?|min|[mkµμ]?g|[mc]m[23²³]?|[md]l|mmhg|bpm)"
+    r"|units?|number|text|date|[a-zµμ]{1,8}(/[a-zµμ]{1,8}[23²]?)+|[012]/[012]|\+/-|[012] ?= ?[a-z].*|yyyy-mm-dd"
+)
 
 
-def table_in(cells: pd.DataFrame, header: int | None, notes: list[Note]) -> tuple[pd.DataFrame, int]:
-    """The rows of data, indexed by their positions in the grid, and the position of the header."""
-    cells = cells.fillna("")
-    filled = np.stack([_is_filled(column) for _, column in cells.items()], axis=1)
-    rows = np.flatnonzero(filled.any(axis=1))
+def find_header(head: pd.DataFrame, header: int | None, notes: list[Note]) -> tuple[int, int]:
+    """The positions of the header and of the first row below it and its units, from the top rows of a grid."""
+    rows = np.flatnonzero(np.any([is_filled(column) for _, column in head.items()], axis=0))
     if not len(rows):
         raise DataError("It is empty.")
     if header is not None and header - 1 not in rows:
         raise DataError(f"header={header} names a row that is blank or beyond the end.")
-    position = rows[_header(cells.iloc[rows[:_SAMPLE]])] if header is None else header - 1
+    keys = head.iloc[rows[rows >= (header or 1) - 1][:SAMPLE]].map(key)
+    units = [row for row in keys.index[1:_DEEPEST_HEADER] if _holds_units(keys, row)]
+    position = header - 1 if header else int(keys.drop(index=units).index[_header(keys.drop(index=units))])
     if position > rows[0]:
-        title = " ".join(filter(None, (tidy(str(cell)) for cell in cells.iloc[rows[0]])))
         skipped = int((rows < position).sum())
         text = f"The column names are taken from row {position + 1}. Skipped: {plural(skipped, 'row')} above it, from "
-        notes.append(Note(f"{text}{title[:60]!r} on.", header is None and skipped > _LONGEST_TITLE))
-    rows = rows[rows > position]
-    columns = np.flatnonzero(filled[position:].any(axis=0))
-    names, body = cells.iloc[position, columns].tolist(), cells.iloc[rows, columns]
-    suspects = body[body.iloc[:, -1] == names[-1]]
-    repeats = suspects.index[(suspects.map(key) == list(map(key, names))).all(axis=1)]
-    if len(repeats):
-        text = f"Skipped: {plural(len(repeats), 'repeat')} of the column names (row {listing(repeats + 1, 5)})."
-        notes.append(Note(text))
-    names = [tidy(str(name)) or f"column {i + 1}" for i, name in zip(columns, names, strict=True)]
-    return body.drop(index=repeats).set_axis(names, axis=1), int(position)
+        notes.append(Note(f"{text}{_opening(head, rows[0])} on.", header is None and skipped > _LONGEST_TITLE))
+    below = keys.loc[position + 1 :]
+    if len(below) > 1 and (below.index[0] in units or (header and _holds_descriptions(below))):
+        row = int(below.index[0])
+        text = f"Skipped: row {row + 1}, which describes the columns or gives their units ({_opening(head, row)})."
+        notes.append(Note(text, row not in units))
+        return position, row + 1
+    return position, position + 1
 
 
-def _is_filled(column: pd.Series) -> Any:
+def table_of(body: pd.DataFrame, header: Sequence[Any], notes: list[Note]) -> pd.DataFrame:
+    """The patients under their column names. `body` has no blank rows, and is labelled by position in the grid."""
+    names = dict(enumerate(tidy(str(name)) for name in header))
+    used = [
+        i for i in range(max(len(names), body.shape[1])) if names.get(i) or (i in body and is_filled(body[i]).any())
+    ]
+    body = patients_only(body.reindex(columns=used), [names.get(i, "") for i in used], notes)
+    return body.set_axis([names.get(i) or f"column {i + 1}" for i in used], axis=1)
+
+
+def is_filled(column: pd.Series) -> Array:
+    if column.dtype.kind in "if":
+        return column.notna().to_numpy()
     index, values = pd.factorize(column)
-    return np.array([not isinstance(x, str) or x[:1].isalnum() or bool(tidy(x)) for x in values.tolist()])[index]
+    return np.array([*(not isinstance(x, str) or x[:1].isalnum() or bool(tidy(x)) for x in values.tolist()), False])[
+        index
+    ]
 
 
-def _header(sample: pd.DataFrame) -> int:
+def _opening(head: pd.DataFrame, row: int) -> str:
+    return repr(" ".join(filter(None, (tidy(str(cell)) for cell in head.iloc[row])))[:60])
+
+
+def _holds_units(keys: pd.DataFrame, row: int) -> bool:
+    """Nothing but units and legends, none of which is a value further down, and not under a mere title."""
+    cells = {i: text for i, text in keys.loc[row].items() if text}
+    if not all(_UNIT.fullmatch(text) and text not in KNOWN_WORDS for text in cells.values()):
+        return False
+    above = keys.loc[: row - 1].iloc[-1]
+    return all(above[i] and (keys[i] == text).sum() == 1 for i, text in cells.items())
+
+
+def _holds_descriptions(below: pd.DataFrame) -> bool:
+    """Whether the first row is all different phrases, and several of them head columns of numbers."""
+    first, rest = below.iloc[0], below.iloc[1:]
+    phrases = all(text[:1].isalpha() and text not in KNOWN_WORDS for text in first)
+    return phrases and first.is_unique and sum(bool(marks_of(column)) for _, column in rest.items()) > 1
+
+
+def _header(keys: pd.DataFrame) -> int:
     """Of the rows above the data, the last of those with the most names: rare words, over columns in use."""
-    keys = sample.map(key).reset_index(drop=True)
+    keys = keys.reset_index(drop=True)
     keys = keys.loc[:, (keys[len(keys) // 2 :] != "").any()]
     distinct = keys.drop_duplicates()
     rare = keys.apply(lambda column: column.map(distinct[column.name].value_counts()) < 3)

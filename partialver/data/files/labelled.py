@@ -6,7 +6,7 @@ import re
 import pandas as pd
 
 from partialver.data.files.limits import check_bytes, check_cells, library
-from partialver.errors import DataError
+from partialver.errors import DataError, Note, listing
 
 _FORMATS = {
     "sav": (rb"\$FL[23]", "spss"),
@@ -15,15 +15,16 @@ _FORMATS = {
     "xport": (rb"HEADER RECORD\*{7}LIB", "sas"),
     "parquet": (rb"PAR1[^ -~]", "parquet"),
 }
+_DATED = re.compile(r"(?!F\d|A\d|BEST|\$|%-?\d).")  # Any format but those of plain numbers and text.
 
 
 def format_of(content: bytes) -> str | None:
     return next((name for name, (start, _) in _FORMATS.items() if re.match(start, content[:40])), None)
 
 
-def read(content: bytes, kind: str, encoding: str | None, labels: bool) -> pd.DataFrame:
+def read(content: bytes, kind: str, encoding: str | None, labels: bool, notes: list[Note]) -> pd.DataFrame:
     try:
-        return _parquet(content) if kind == "parquet" else _statistical(content, kind, encoding, labels)
+        return _parquet(content) if kind == "parquet" else _statistical(content, kind, encoding, labels, notes)
     except DataError:
         raise
     except Exception as error:  # The libraries raise many kinds for a damaged file.
@@ -32,19 +33,32 @@ def read(content: bytes, kind: str, encoding: str | None, labels: bool) -> pd.Da
 
 
 def _parquet(content: bytes) -> pd.DataFrame:
-    file = library("pyarrow.parquet", "parquet").ParquetFile(io.BytesIO(content))
+    file = library("pyarrow.parquet", "parquet").ParquetFile(io.BytesIO(content), page_checksum_verification=True)
     check_cells(file.metadata.num_rows, file.metadata.num_columns)
     check_bytes(sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
-    frame = file.read().to_pandas()
+    table = file.read()
+    table.validate(full=True)  # Text is otherwise checked only when it is first used.
+    frame = table.to_pandas()
     return frame.reset_index(drop=not any(frame.index.names))
 
 
-def _statistical(content: bytes, kind: str, encoding: str | None, labels: bool) -> pd.DataFrame:
+def _statistical(content: bytes, kind: str, encoding: str | None, labels: bool, notes: list[Note]) -> pd.DataFrame:
     """Declared missing codes, and the likes of .a, come as NaN."""
     reader = getattr(library("pyreadstat", _FORMATS[kind][1]), f"read_{kind}")
     _, about = reader(io.BytesIO(content), metadataonly=True, encoding=encoding)
     check_cells(about.number_rows or 0, about.number_columns)
-    frame, about = reader(io.BytesIO(content), encoding=encoding)
+    try:
+        frame, about = reader(io.BytesIO(content), encoding=encoding)
+    except (OverflowError, ValueError):
+        frame, about = reader(io.BytesIO(content), encoding=encoding, disable_datetime_conversion=True)
+        numeric = []
+        for name in (name for name in frame if _DATED.match(about.original_variable_types[name] or "")):
+            try:
+                frame[name] = reader(io.BytesIO(content), encoding=encoding, usecols=[name])[0][name]
+            except (OverflowError, ValueError):
+                numeric.append(name)
+        text = f"Some dates in {listing(map(repr, numeric))} are impossible, so all are left as the numbers stored."
+        notes.append(Note(text, True))
     for name, meanings in about.variable_value_labels.items() if labels else ():
         frame[name] = (
             frame[name].astype(object).replace({code: text for code, text in meanings.items() if text.strip()})

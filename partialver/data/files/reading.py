@@ -12,7 +12,8 @@ import pandas as pd
 from partialver.arguments import choice, whole_number
 from partialver.data.files import delimited, labelled, workbooks
 from partialver.data.files.limits import MAX_BYTES, check_bytes
-from partialver.data.files.values import typed
+from partialver.data.files.text import normalised
+from partialver.data.files.values import Marks, typed
 from partialver.data.origin import mark
 from partialver.errors import DataError, Note, announce
 
@@ -27,7 +28,7 @@ def read(
     sheet: str | int | None = None,
     labels: bool = True,
 ) -> pd.DataFrame:
-    """Read patients from CSV, TSV, Excel, SPSS, Stata, SAS or Parquet, as the file was saved.
+    """Read patients from CSV, TSV, Excel, OpenDocument, SPSS, Stata, SAS or Parquet, as the file was saved.
 
     Options are needed only where a message asks for them. A `Study` of the frame finds its columns in any letter
     case, and repeats in its notes whatever was skipped or assumed here.
@@ -54,28 +55,59 @@ def read(
     0  pos     1.0   2.5
     1  neg     NaN   1.0
     """
+    return read_table(path, encoding, delimiter, decimal, header, sheet, labels, spelt=False)
+
+
+def read_table(
+    path: Any,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    header: int | None,
+    sheet: str | int | None,
+    labels: bool,
+    *,
+    spelt: bool,
+) -> pd.DataFrame:
+    """`read`. With `spelt`, the same table with numbers as the file spells them, and without the notes again."""
     if decimal is not None:
         choice("decimal", decimal, ".,")
     if header is not None:
         header = whole_number("header", header, 1, 10**6)
     named = isinstance(path, str | os.PathLike) and path != "-"
     notes: list[Note] = []
+    marks, kind = Marks(decimal, ".", set()), None
     try:
         content = _content(path)
         if isinstance(content, bytes) and (kind := labelled.format_of(content)):
-            frame = typed(labelled.read(content, kind, encoding, labels), decimal)
+            frame = labelled.read(content, kind, encoding, labels, notes)
         elif isinstance(content, bytes) and workbooks.is_workbook(content):
-            frame = typed(workbooks.read(content, sheet, header, notes), decimal)
+            frame = workbooks.read(content, sheet, header, notes)
         else:
-            text = content if isinstance(content, str) else delimited.decode(content, encoding, notes)
-            frame, delimiter = delimited.read(text, delimiter, header, notes)
-            frame = typed(frame, decimal, usual="," if delimiter == ";" else ".")
+            content = normalised(content, encoding, notes)
+            frame, marks = delimited.read(content, delimiter, decimal, header, spelt, notes)
+        del content
         if frame.empty:
             raise DataError("It is empty: there are no rows of data.")
+        frame = typed(frame, marks, spelt=spelt, stored=bool(kind))
     except (DataError, OSError, EOFError, zlib.error) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else error
         raise DataError(f"Cannot read {path if named else 'the input'}: {cause}") from error
-    return mark(frame, os.path.abspath(os.path.expanduser(str(path))) if named else None, announce(notes))
+    return frame if spelt else mark(frame, sys.stdin if path == "-" else path, announce(notes))
+
+
+def rereadable(path: str) -> Any:
+    """The path, or a copy in memory of what can be read only once, such as a pipe."""
+    stdin = getattr(sys.stdin, "buffer", sys.stdin)
+    if path == "-" and stdin.seekable() and not stdin.tell():
+        return stdin
+    if path == "-" or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)):
+        try:
+            content = _content(path)
+        except (DataError, OSError, EOFError, zlib.error) as error:
+            raise DataError(f"Cannot read the input: {error}") from error
+        return io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
+    return path
 
 
 def _content(path: Any) -> bytes | str:
@@ -87,8 +119,9 @@ def _content(path: Any) -> bytes | str:
         content = _bounded(getattr(sys.stdin, "buffer", sys.stdin))
     else:
         with open(os.path.expanduser(path), "rb") as file:
-            check_bytes(os.fstat(file.fileno()).st_size)
-            content = _bounded(file)
+            check_bytes(size := os.fstat(file.fileno()).st_size)
+            content = file.read(size) + _bounded(file)  # type: ignore[operator]  # A pipe has no size.
+            check_bytes(len(content))
     if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
         return _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)))
     return content

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,36 +21,66 @@ _NUMBER = {
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 _GROUPING = {mark: str.maketrans(mark, ".", other + " '’") for mark, other in (".,", ",.")}
 _ESCAPED = re.compile(r"'[=+@-]")
+_MOST_WORDS = 20
 
 
-def typed(frame: pd.DataFrame, decimal: str | None, usual: str = ".") -> pd.DataFrame:
-    """`usual` is the decimal mark that the file's kind suggests."""
+class Marks(NamedTuple):
+    """What is known of a file's decimal mark."""
+
+    given: str | None
+    usual: str  # the one that the kind of file suggests
+    shown: set[str]  # those that some column leaves no doubt of
+
+    @property
+    def settled(self) -> str | None:
+        return self.given or (min(self.shown) if len(self.shown) == 1 else None)
+
+
+def typed(frame: pd.DataFrame, known: Marks, *, spelt: bool = False, stored: bool = False) -> pd.DataFrame:
+    """With `spelt`, numbers that were text stay text, digit for digit, with a point as their decimal mark.
+
+    `stored` says that the file gave the columns their types, so that its categories are kept.
+    """
     columns = [column.reset_index(drop=True) for _, column in frame.items()]
-    texts = {i: _distinct(column) for i, column in enumerate(columns) if _may_hold_text(column)}
+    texts = {i: _distinct(column) for i, column in enumerate(columns) if _may_hold_text(column, stored)}
     marks = {i: _possible_marks(values) for i, (_, values) in texts.items()}
-    shown = {possible for possible in marks.values() if len(possible) == 1}
+    known.shown.update(possible for possible in marks.values() if len(possible) == 1)
     for i, (index, values) in texts.items():
         if marks[i] and str in map(type, values):
-            mark = marks[i] if len(marks[i]) == 1 else decimal or (min(shown) if len(shown) == 1 else None)
-            if mark is None and _may_be_thousands([x for x in values if isinstance(x, str)], usual):
+            mark = marks[i] if len(marks[i]) == 1 else known.settled
+            if mark is None and _may_be_thousands([x for x in values if isinstance(x, str)], known.usual):
                 raise _ambiguous(columns[i], values, index)
-            values = [_number(x, mark or usual) if isinstance(x, str) else x for x in values]
+            convert = _plain if spelt else _number
+            values = [convert(x, mark or known.usual) if isinstance(x, str) else x for x in values]
+        elif not marks[i]:
+            values = _with_points(values, known)
         converted = pd.Series([*values, np.nan] if (index < 0).any() else values)
-        columns[i] = converted.take(index).reset_index(drop=True)
+        columns[i] = pd.Series(converted.array.take(index), dtype=converted.dtype, copy=False)
     names = [_cleaned(name, blank=False) for name in frame.columns]
-    return pd.concat(columns, axis=1).set_axis(names, axis=1) if columns else frame
+    return pd.DataFrame(dict(enumerate(columns)), copy=False).set_axis(names, axis=1) if columns else frame
 
 
-def _may_hold_text(column: pd.Series) -> bool:
-    return pd.api.types.is_string_dtype(column.dtype) and all(map(pd.api.types.is_hashable, column.dropna().iloc[:1]))
+def marks_of(column: pd.Series) -> str:
+    """The decimal marks under which a column of cells is numeric."""
+    return _possible_marks(_distinct(column)[1])
+
+
+def _may_hold_text(column: pd.Series, stored: bool) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return not stored
+    return pd.api.types.is_string_dtype(column.dtype) and all(
+        map(pd.api.types.is_hashable, column[column.notna()][:1] if stored else ())
+    )
 
 
 def _distinct(column: pd.Series) -> tuple[Any, list[Any]]:
     index, values = pd.factorize(column)
     cells = values.tolist()
-    # Most cells with many distinct values are row numbers, which need none of the care.
-    if all(type(x) is str and x.isascii() and x.isdigit() and (x[0] != "0" or x == "0") and len(x) < 16 for x in cells):
-        return index, list(map(int, cells))
+    # Identifiers and dates have many values, and seldom need any cleaning. One look at them all tells.
+    if set(map(type, cells)) == {str}:
+        joined = "\0".join(["", *cells, ""])
+        if tidy(joined) == joined and not any(part in joined for part in (" \0", "\0 ", "\0'")):
+            return index, [np.nan if x.casefold() in MISSING_WORDS else x for x in cells]
     return index, [_cleaned(value) for value in cells]
 
 
@@ -58,17 +88,41 @@ def _cleaned(value: Any, *, blank: bool = True) -> Any:
     if not isinstance(value, str):
         return value
     text = tidy(value)
-    if blank and len(text) < 12 and fold(text) in MISSING_WORDS:
+    if blank and len(text) < 24 and fold(text) in MISSING_WORDS:
         return np.nan
     return text[1:] if _ESCAPED.match(text) else text
 
 
 def _possible_marks(values: list[Any]) -> str:
     """The decimal marks under which every text of a column is a number."""
-    texts = [value.translate(DASHES) for value in values if isinstance(value, str)]
-    if any(map(_CODE.fullmatch, texts)):
-        return ""
-    return "".join(mark for mark, number in _NUMBER.items() if all(map(number.fullmatch, texts)))
+    marks = ".,"
+    for value in values:
+        if not isinstance(value, str) or (value.isascii() and value.isdigit() and value[0] != "0" and len(value) < 16):
+            continue
+        text = value.translate(DASHES)
+        marks = "".join(mark for mark in marks if _NUMBER[mark].fullmatch(text))
+        if not marks or _CODE.fullmatch(text):
+            return ""
+    return marks
+
+
+def _with_points(values: list[Any], known: Marks) -> list[Any]:
+    """Numbers among a few words, spelt with a decimal point, so that they are numbers once the words are missing."""
+    if not any(isinstance(x, str) and x[:1] in "0123456789+-.,\u2212" for x in values[:100]):
+        return values
+    numbers, words = [], 0
+    for value in values:
+        if isinstance(value, str) and _possible_marks([value]):
+            numbers.append(value)
+        elif isinstance(value, str) and (words := words + 1) > _MOST_WORDS:
+            return values
+    marks = _possible_marks(numbers)
+    mark = marks if len(marks) < 2 else known.settled
+    # Ticked options such as "1,2" and "1,2,3" are lists, and not numbers.
+    if not mark or any(isinstance(x, str) and re.fullmatch(r"\d\d?(,\d\d?){2,}", x) for x in values):
+        return values
+    spellings = {text: _plain(text, mark) for text in numbers}
+    return [spellings.get(value, value) for value in values]
 
 
 def _may_be_thousands(texts: list[str], usual: str) -> bool:
@@ -78,8 +132,12 @@ def _may_be_thousands(texts: list[str], usual: str) -> bool:
     return any(usual in text and text.endswith("0") for text in texts) and any(text.isdigit() for text in texts)
 
 
+def _plain(text: str, mark: str) -> str:
+    return text if text.isdigit() else text.translate(DASHES).translate(_GROUPING[mark])
+
+
 def _number(text: str, mark: str) -> float:
-    plain = text.translate(DASHES).translate(_GROUPING[mark])
+    plain = _plain(text, mark)
     return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
 
 

@@ -1,0 +1,51 @@
+"""Bring a text file to one form: UTF-8, with a line feed at the end of every line."""
+
+import codecs
+import re
+
+import numpy as np
+
+from partialver.errors import DataError, Note
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def normalised(content: bytes | str, encoding: str | None, notes: list[Note]) -> bytes:
+    if isinstance(content, bytes) and (encoding or not content.isascii() or 0 in content[:2000]):
+        content = _decode(content, encoding, notes)
+    if isinstance(content, str):
+        content = content.lstrip("\ufeff").encode(errors="backslashreplace")
+    content = content.rstrip(b"\x1a")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not content or content.isspace():
+        raise DataError("It is empty.")
+    if np.frombuffer(content, np.uint8).min() < ord("\t") or content.startswith(b"%PDF"):
+        raise DataError("It is not a text file, nor Excel, SPSS, Stata, SAS or Parquet. Save it as one of those.")
+    if re.match(rb'\s*(<[?!]|<html|<table|\[?\s*\{\s*")', content, re.IGNORECASE):
+        raise DataError("It holds HTML, XML or JSON, whatever its name. Save it as CSV or as an Excel workbook.")
+    return content if content.endswith(b"\n") else content + b"\n"
+
+
+def _decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    even, odd = (content[start:2000:2].count(0) for start in (0, 1))
+    if encoding is None and max(even, odd) > 4 * min(even, odd) + min(len(content), 2000) / 8:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        return content.decode(encoding or "utf-8")
+    except LookupError as error:
+        raise DataError(f"There is no encoding {encoding!r}.") from error
+    except UnicodeError as error:
+        if encoding:
+            raise DataError(f"It is not valid {encoding} ({error}). Give the right one in encoding=.") from error
+    notes.append(Note("The file is not UTF-8, and was read as Windows-1252. If letters look wrong, give encoding=."))
+    # Every byte keeps a letter of its own, so labels in another code page stay distinct.
+    letters = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+    return codecs.charmap_decode(content, "strict", letters)[0]  # type: ignore[arg-type]
