@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from functools import cache
 from itertools import islice
 from typing import Any
@@ -50,7 +50,7 @@ def read(
         width = int(widths.max())
 
         texts = {
-            i: "category" if i in sample and 4 * sample[i].nunique() < len(sample[i]) else object
+            i
             for i in range(width)
             if as_text or i in found.delicate or i >= len(names) or mark not in possible.get(i, "") or mark == delimiter
         }
@@ -141,9 +141,9 @@ def _rectangle(content: bytes, found: records.Records, rows: Array, delimiter: s
 
 
 def _parse(
-    content: bytes, start: int, rows: int, delimiter: str, mark: str, width: int, texts: dict[int, Any]
+    content: bytes, start: int, rows: int, delimiter: str, mark: str, width: int, texts: set[int]
 ) -> pd.DataFrame:
-    def columns(wanted: Iterable[int], types: dict[int, Any]) -> pd.DataFrame:
+    def columns(wanted: Collection[int], as_text: Collection[int]) -> pd.DataFrame:
         stream = io.BytesIO(content)
         stream.seek(start)
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -155,8 +155,8 @@ def _parse(
                 names=range(width),
                 usecols=list(wanted),
                 nrows=rows,
-                dtype=types,
-                na_values={i: [*_GAPS, "NaN"] for i in wanted if i not in types},
+                dtype=dict.fromkeys(as_text, str),
+                na_values={i: [*_GAPS, "NaN"] for i in wanted if i not in as_text},
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
@@ -164,7 +164,7 @@ def _parse(
 
     cells = columns(range(width), texts)
     if again := [i for i in range(width) if i not in texts and not _is_plain(cells[i])]:
-        for i, column in columns(again, dict.fromkeys(again, object)).items():
+        for i, column in columns(again, again).items():
             cells[i] = column
     return cells
 

@@ -28,7 +28,8 @@ def find_header(head: pd.DataFrame, header: int | None, notes: list[Note]) -> tu
     if header is not None and header - 1 not in rows:
         raise DataError(f"header={header} names a row that is blank or beyond the end.")
     keys = head.iloc[rows[rows >= (header or 1) - 1][:SAMPLE]].map(key)
-    units = [row for row in keys.index[1:_DEEPEST_HEADER] if _holds_units(keys, row)]
+    texts = keys.to_numpy(object)
+    units = [row for i, row in enumerate(keys.index[:_DEEPEST_HEADER]) if i and _holds_units(texts, i)]
     position = header - 1 if header else int(keys.drop(index=units).index[_header(keys.drop(index=units))])
     if position > rows[0]:
         skipped = int((rows < position).sum())
@@ -66,13 +67,12 @@ def _opening(head: pd.DataFrame, row: int) -> str:
     return repr(" ".join(filter(None, (tidy(str(cell)) for cell in head.iloc[row])))[:60])
 
 
-def _holds_units(keys: pd.DataFrame, row: int) -> bool:
+def _holds_units(keys: Array, row: int) -> bool:
     """Nothing but units and legends, none of which is a value further down, and not under a mere title."""
-    cells = {i: text for i, text in keys.loc[row].items() if text}
+    cells = {i: text for i, text in enumerate(keys[row]) if text}
     if not all(_UNIT.fullmatch(text) and text not in KNOWN_WORDS for text in cells.values()):
         return False
-    above = keys.loc[: row - 1].iloc[-1]
-    return all(above[i] and (keys[i] == text).sum() == 1 for i, text in cells.items())
+    return all(keys[row - 1, i] and (keys[:, i] == text).sum() == 1 for i, text in cells.items())
 
 
 def _holds_descriptions(below: pd.DataFrame) -> bool:

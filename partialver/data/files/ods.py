@@ -57,14 +57,16 @@ class _Reader:
         if (height, width) != ("1", "1"):
             self.layout.merged.append((top, top + int(height), left, left + int(width)))
         is_formula, has_value = _TABLE + "formula" in cell, _OFFICE + "value-type" in cell
-        if is_formula or has_value:
+        if is_formula or has_value or _CALC + "value-type" in cell:
             self.width = max(self.width, self.columns.stop)
             check_cells(self.rows.stop, self.width)
         if is_formula or cell.get(_CALC + "value-type") == "error":
             text = "".join(self.texts).strip()
             is_error = cell.get(_CALC + "value-type") == "error" or _ERROR.fullmatch(text)
             # A formula that gave the empty text has no type either, but LibreOffice gives it an empty paragraph.
-            if text != "#N/A" and (is_error or not (has_value or self.has_paragraph)):
+            if text == "#N/A":
+                self.layout.unavailable += product(self.rows, self.columns)
+            elif is_error or not (has_value or self.has_paragraph):
                 self.layout.spoilt += product(self.rows, self.columns)
 
 

@@ -76,7 +76,7 @@ def read_table(
         header = whole_number("header", header, 1, 10**6)
     named = isinstance(path, str | os.PathLike) and path != "-"
     notes: list[Note] = []
-    marks, kind = Marks(decimal, ".", set()), None
+    marks = Marks(decimal, ".", set())
     try:
         content = _content(path)
         if isinstance(content, bytes) and (kind := labelled.format_of(content)):
@@ -89,7 +89,7 @@ def read_table(
         del content
         if frame.empty:
             raise DataError("It is empty: there are no rows of data.")
-        frame = typed(frame, marks, spelt=spelt, stored=bool(kind))
+        frame = typed(frame, marks, spelt=spelt)
     except (DataError, OSError, EOFError, zlib.error) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else error
         raise DataError(f"Cannot read {path if named else 'the input'}: {cause}") from error

@@ -11,6 +11,7 @@ class Layout:
     """Rows and columns count from 0, and ranges leave out their ends."""
 
     spoilt: list[tuple[int, int]] = field(default_factory=list)  # errors but #N/A, and formulas never calculated
+    unavailable: list[tuple[int, int]] = field(default_factory=list)  # #N/A, where it is stored with a value
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # top, bottom, left, right
     hidden_rows: list[range] = field(default_factory=list)
     hidden_columns: list[range] = field(default_factory=list)

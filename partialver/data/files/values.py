@@ -36,13 +36,12 @@ class Marks(NamedTuple):
         return self.given or (min(self.shown) if len(self.shown) == 1 else None)
 
 
-def typed(frame: pd.DataFrame, known: Marks, *, spelt: bool = False, stored: bool = False) -> pd.DataFrame:
-    """With `spelt`, numbers that were text stay text, digit for digit, with a point as their decimal mark.
-
-    `stored` says that the file gave the columns their types, so that its categories are kept.
-    """
+def typed(frame: pd.DataFrame, known: Marks, *, spelt: bool = False) -> pd.DataFrame:
+    """With `spelt`, numbers that were text stay text, digit for digit, with a point as their decimal mark."""
     columns = [column.reset_index(drop=True) for _, column in frame.items()]
-    texts = {i: _distinct(column) for i, column in enumerate(columns) if _may_hold_text(column, stored)}
+    texts = {
+        i: _distinct(column) for i, column in enumerate(columns) if _may_hold_text(column) and not _is_clean(column)
+    }
     marks = {i: _possible_marks(values) for i, (_, values) in texts.items()}
     known.shown.update(possible for possible in marks.values() if len(possible) == 1)
     for i, (index, values) in texts.items():
@@ -65,19 +64,29 @@ def marks_of(column: pd.Series) -> str:
     return _possible_marks(_distinct(column)[1])
 
 
-def _may_hold_text(column: pd.Series, stored: bool) -> bool:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return not stored
-    return pd.api.types.is_string_dtype(column.dtype) and all(
-        map(pd.api.types.is_hashable, column[column.notna()][:1] if stored else ())
-    )
+def _may_hold_text(column: pd.Series) -> bool:
+    if column.dtype != object:
+        return pd.api.types.is_string_dtype(column.dtype)
+    return pd.api.types.is_hashable(column.iloc[column.notna().argmax()]) if len(column) else True
+
+
+def _is_clean(column: pd.Series) -> bool:
+    """Whether a column of identifiers is text with nothing to clean, which one look at them all can tell."""
+    top = column.iloc[:100].tolist()
+    if column.dtype == object or column.hasnans or len(set(top)) < 100 or _possible_marks(list(map(_cleaned, top))):
+        return False
+    joined = "\0".join(["", *column.to_numpy(object), ""])
+    if not joined.isascii() or any(sign in joined for sign in " \t\n\r\v\f\x1c\x1d\x1e\x1f',"):
+        return False
+    lengths = np.diff(np.flatnonzero(np.frombuffer(joined.encode(), np.uint8) == 0)) - 1
+    short = [len(word) for word in MISSING_WORDS if " " not in word]
+    return len(lengths) == len(column) and MISSING_WORDS.isdisjoint(map(str.lower, column[np.isin(lengths, short)]))
 
 
 def _distinct(column: pd.Series) -> tuple[Any, list[Any]]:
     index, values = pd.factorize(column)
-    cells = values.tolist()
-    # Identifiers and dates have many values, and seldom need any cleaning. One look at them all tells.
-    if set(map(type, cells)) == {str}:
+    cells = values.to_numpy(object).tolist()
+    if set(map(type, cells)) == {str}:  # Dates and codes have many values, and seldom need any tidying.
         joined = "\0".join(["", *cells, ""])
         if tidy(joined) == joined and not any(part in joined for part in (" \0", "\0 ", "\0'")):
             return index, [np.nan if x.casefold() in MISSING_WORDS else x for x in cells]

@@ -40,7 +40,7 @@ def read(content: bytes, sheet: str | int | None, header: int | None, notes: lis
         raise DataError("It is empty.")
     cells = np.array(rows, dtype=object)
     del rows
-    for cell in layout.spoilt:
+    for cell in layout.spoilt + layout.unavailable:
         with suppress(IndexError):
             cells[cell] = ""
     for top, bottom, left, right in layout.merged:  # Cells that a merge covers may keep values that nobody sees.
@@ -54,7 +54,7 @@ def read(content: bytes, sheet: str | int | None, header: int | None, notes: lis
     depth = max(used[: grid.SAMPLE].max(initial=0) + 1, (header or 0) + grid.SAMPLE)
     position, first = grid.find_header(pd.DataFrame(cells[:depth], dtype=object).map(_as_typed), header, notes)
     used = used[used >= first]
-    body = pd.DataFrame({i: _column(cells[used, i]) for i in range(cells.shape[1])}, copy=False).set_axis(used)
+    body = pd.DataFrame(dict(enumerate(map(_column, cells.T.take(used, axis=1)))), copy=False).set_axis(used)
     table = grid.table_of(body, list(map(_as_typed, cells[position])), notes)
     notes += layout.notes(table.index.to_numpy(), cells.shape[1])
     return table
@@ -131,14 +131,16 @@ def _filled_rows(cells: Array) -> Array:
 
 def _column(cells: Array) -> pd.Series:
     """A sheet stores every number as a float, and a moment at midnight as a date."""
-    kinds = set(map(type, cells))
-    if kinds <= {float, int, str} and kinds != {str}:
-        blank = cells == "" if str in kinds else np.zeros(len(cells), bool)
-        if str not in kinds or str not in map(type, cells[~blank]):
-            numbers = np.where(blank, np.nan, cells).astype(float)
+    kinds = set(map(type, cells.tolist()))
+    if kinds == {str}:
+        return pd.Series(cells, dtype=str)
+    if kinds <= {float, int, str}:
+        gaps = np.where(cells == "", np.nan, cells) if str in kinds else cells
+        if str not in kinds or str not in set(map(type, gaps.tolist())):
+            numbers = gaps.astype(float)
             is_whole = (numbers == np.floor(numbers)).all() and (np.abs(numbers) < 2**63).all()
             return pd.Series(numbers.astype(np.int64) if is_whole else numbers)
-    return pd.Series(cells if kinds == {str} else list(map(_as_typed, cells)), dtype=object)
+    return pd.Series(list(map(_as_typed, cells)), dtype=object)
 
 
 def _as_typed(cell: Any) -> Any:
