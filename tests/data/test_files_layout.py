@@ -68,6 +68,13 @@ def test_a_value_below_the_sampled_rows_is_read_with_the_same_care(late, expecte
     assert pd.isna(column.iloc[-1]) if expected is None else column.iloc[-1] == expected
 
 
+def test_numbers_far_below_a_word_keep_their_spelling():
+    # pandas infers types a chunk of rows at a time, and wide rows make its chunks short.
+    names, rest = ",".join(f"x{i}" for i in range(300)), ",1" * 299
+    assert set(read(names, f"E11{rest}", *[f"250.10{rest}"] * 4500).x0) == {"E11", "250.10"}
+    assert set(read(names, *[f"250.10{rest}"] * 4500, f"E11{rest}").x0) == {"E11", "250.10"}
+
+
 def test_thousands_below_the_sampled_rows_are_ambiguous():
     with pytest.raises(pv.DataError, match="decimal="):
         read("scan,n", *["1,500"] * (grid.SAMPLE + 5), "0,4.000")

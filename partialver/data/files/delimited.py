@@ -21,7 +21,7 @@ from partialver.data.files.values import Marks, marks_of
 from partialver.errors import DataError, Note, listing, plural
 
 _DELIMITERS = "\t;|,"
-_GAPS = sorted({spell(word) for word in MISSING_WORDS for spell in (str, str.upper, str.title, str.capitalize)})
+_GAPS = {"NaN"} | {spell(word) for word in MISSING_WORDS for spell in (str, str.upper, str.title, str.capitalize)}
 _IDENTIFIER = re.compile(r"id$|(\b|_)(id|no|nr|num|number|n)(\b|_)|patient|subject|record|case|mrn|row|obs|index|#")
 
 
@@ -49,12 +49,11 @@ def read(
         widths = found.widths[rows]
         width = int(widths.max())
 
-        texts = {
-            i
-            for i in range(width)
-            if as_text or i in found.delicate or i >= len(names) or mark not in possible.get(i, "") or mark == delimiter
-        }
-        cells = _parse(*_rectangle(content, found, rows, delimiter), delimiter, mark, width, texts)
+        free = [i for i in range(min(width, len(names))) if not as_text and i not in found.delicate]
+        numbers = {i for i in free if mark in possible[i] and mark != delimiter}
+        words = {i for i in free if not possible[i] and not {"true", "false"} & set(map(str.lower, sample[i]))}
+        settings = {"sep": delimiter, "decimal": mark, "skipinitialspace": found.padded, "nrows": len(rows)}
+        cells = _parse(*_rectangle(content, found, rows, delimiter), width, numbers, words, settings)
     except (csv.Error, pd.errors.ParserError) as error:
         raise DataError(f"A quotation mark seems to be left open ({str(error).strip()}).") from error
     cells = cells.set_axis(rows + first)
@@ -127,45 +126,45 @@ def _filled_rows(content: bytes, found: records.Records, delimiter: str) -> Arra
     return np.flatnonzero(~blank)
 
 
-def _rectangle(content: bytes, found: records.Records, rows: Array, delimiter: str) -> tuple[bytes, int, int]:
-    """Text with just those rows, all of one width; the byte at which they start; and their number."""
+def _rectangle(content: bytes, found: records.Records, rows: Array, delimiter: str) -> tuple[bytes, int]:
+    """Text with just those rows, all of one width, and the byte at which they start."""
     short = found.widths[rows].max() - found.widths[rows]
     if not short.any() and rows[-1] - rows[0] + 1 == len(rows):
-        return content, int(found.bounds[rows[0]]), len(rows)
+        return content, int(found.bounds[rows[0]])
     lasts = np.flatnonzero((short > 0) | (np.diff(rows, append=-1) != 1))
     starts, ends = found.bounds[rows[np.r_[0, lasts[:-1] + 1]]], found.bounds[rows[lasts] + 1]
     stream, view = io.BytesIO(), memoryview(content)
     for start, end, absent in zip(starts.tolist(), ends.tolist(), short[lasts].tolist(), strict=True):
         stream.writelines([view[start : end - 1], delimiter.encode() * absent, b"\n"])
-    return stream.getvalue(), 0, len(rows)
+    return stream.getvalue(), 0
 
 
 def _parse(
-    content: bytes, start: int, rows: int, delimiter: str, mark: str, width: int, texts: set[int]
+    content: bytes, start: int, width: int, numbers: set[int], words: set[int], settings: dict[str, Any]
 ) -> pd.DataFrame:
-    def columns(wanted: Collection[int], as_text: Collection[int]) -> pd.DataFrame:
+    """pandas is quickest where it infers the type. A column that is not then of the kind expected is read again."""
+
+    def columns(wanted: Collection[int], inferred: set[int]) -> pd.DataFrame:
         stream = io.BytesIO(content)
         stream.seek(start)
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             return pd.read_csv(
                 stream,
-                sep=delimiter,
-                decimal=mark,
                 header=None,
                 names=range(width),
                 usecols=list(wanted),
-                nrows=rows,
-                dtype=dict.fromkeys(as_text, str),
-                na_values={i: [*_GAPS, "NaN"] for i in wanted if i not in as_text},
+                dtype={i: str for i in wanted if i not in inferred},
+                na_values=dict.fromkeys(numbers & inferred, _GAPS),
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                **settings,
             )
 
-    cells = columns(range(width), texts)
-    if again := [i for i in range(width) if i not in texts and not _is_plain(cells[i])]:
-        for i, column in columns(again, again).items():
-            cells[i] = column
+    cells = columns(range(width), numbers | words)
+    again = [i for i in numbers if not _is_plain(cells[i])]
+    again += [i for i in words if pd.api.types.infer_dtype(cells[i], skipna=False) != "string"]
+    for i, column in columns(again, set()).items() if again else ():
+        cells[i] = column
     return cells
 
 

@@ -10,12 +10,11 @@ from partialver.data.coding import KNOWN_WORDS, key, tidy
 from partialver.data.files.values import marks_of
 from partialver.errors import Note, listing, plural
 
-_WORDS = (
-    "total|grand total|sub-? ?total|sum|mean|average|median|sd|min|max|count|overall|all patients"
-    "|totale|totaal|summe|gesamt|somme|suma|итого|всего|合计|合計"
+_SUMMARY = re.compile(
+    r"\s*((grand |sub-? ?)?totals?|sum|mean|average|median|sd|min|max|count|overall|all patients"
+    r"|totale|totaal|summe|gesamt|somme|suma|итого|всего|合计|合計)(\s*[:=(].*| n| patients| positives?)?\s*",
+    re.IGNORECASE,
 )
-_SUMMARY = re.compile(rf"\s*({_WORDS})s?(\s*[:=(].*| n| patients| positives?)?\s*", re.IGNORECASE)
-_INITIALS = "".join({word[0] for word in _WORDS.split("|")})
 _DEEPEST_FOOTER, _LOOK = 20, 300
 
 
@@ -74,14 +73,10 @@ def _summaries(body: pd.DataFrame) -> list[int]:
     rows = []
     for i in {0, *list(_cells(body, -1))[:1]}:
         column = body.iloc[:, i]
-        if column.dtype.kind in "if":
+        ends = column.iloc[:_LOOK].tolist() + column.iloc[-_LOOK:].tolist()  # The last group has its subtotal too.
+        if not any(isinstance(cell, str) and _SUMMARY.fullmatch(cell) for cell in ends):
             continue
-        # One search of all the cells is far quicker than a search of each.
-        joined = "\0".join(["", *(x for x in column.to_numpy(object).tolist() if type(x) is str)])
-        if not re.search(f"\0(?= *[{_INITIALS}]) *(?:{_WORDS})", joined.lower()):
-            continue
-        labels = [x for x in column.unique().tolist() if isinstance(x, str) and _SUMMARY.fullmatch(x)]
-        labelled = column.isin(labels).to_numpy()
+        labelled = np.array([isinstance(x, str) and bool(_SUMMARY.fullmatch(x)) for x in column.tolist()])
         others = column[~labelled].iloc[:_LOOK]
         values = others[others.notna() & (others != "")]
         is_alien = (len(values) > 9 and values.is_unique) or (len(values) > 1 and marks_of(values))

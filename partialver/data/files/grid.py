@@ -1,7 +1,9 @@
 """Find the table in a grid of cells, below any title and among blank rows and columns."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from partialver.data.files.values import marks_of
 from partialver.errors import DataError, Note, plural
 
 SAMPLE, _DEEPEST_HEADER, _LONGEST_TITLE = 300, 100, 8
+_OPENINGS = frozenset("=<_#@([")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|%|°[cf]|(in )?(years?|yrs?|months?|weeks?|days?|hours?|min|[mkµμ]?g|[mc]m[23²³]?|[md]l|mmhg|bpm)"
     r"|units?|number|text|date|[a-zµμ]{1,8}(/[a-zµμ]{1,8}[23²]?)+|[012]/[012]|\+/-|[012] ?= ?[a-z].*|yyyy-mm-dd"
@@ -22,15 +25,17 @@ _UNIT = re.compile(
 
 def find_header(head: pd.DataFrame, header: int | None, notes: list[Note]) -> tuple[int, int]:
     """The positions of the header and of the first row below it and its units, from the top rows of a grid."""
-    rows = np.flatnonzero(np.any([is_filled(column) for _, column in head.items()], axis=0))
+    rows = np.flatnonzero([any(tidy(str(cell)) for cell in row) for row in head.to_numpy(object)])
     if not len(rows):
         raise DataError("It is empty.")
     if header is not None and header - 1 not in rows:
         raise DataError(f"header={header} names a row that is blank or beyond the end.")
-    keys = head.iloc[rows[rows >= (header or 1) - 1][:SAMPLE]].map(key)
-    texts = keys.to_numpy(object)
-    units = [row for i, row in enumerate(keys.index[:_DEEPEST_HEADER]) if i and _holds_units(texts, i)]
-    position = header - 1 if header else int(keys.drop(index=units).index[_header(keys.drop(index=units))])
+    sampled = rows[rows >= (header or 1) - 1][:SAMPLE]
+    texts = np.frompyfunc(cache(key), 1, 1)(head.to_numpy(object)[sampled])
+    keys = pd.DataFrame(texts, sampled, dtype=object)
+    units = [row for i, row in enumerate(sampled[:_DEEPEST_HEADER]) if i and _holds_units(texts, i)]
+    others = ~np.isin(sampled, units)
+    position = header - 1 if header else int(sampled[others][_header(texts[others])])
     if position > rows[0]:
         skipped = int((rows < position).sum())
         text = f"The column names are taken from row {position + 1}. Skipped: {plural(skipped, 'row')} above it, from "
@@ -82,20 +87,20 @@ def _holds_descriptions(below: pd.DataFrame) -> bool:
     return phrases and first.is_unique and sum(bool(marks_of(column)) for _, column in rest.items()) > 1
 
 
-def _header(keys: pd.DataFrame) -> int:
+def _header(keys: Array) -> int:
     """Of the rows above the data, the last of those with the most names: rare words, over columns in use."""
-    keys = keys.reset_index(drop=True)
-    keys = keys.loc[:, (keys[len(keys) // 2 :] != "").any()]
-    distinct = keys.drop_duplicates()
-    rare = keys.apply(lambda column: column.map(distinct[column.name].value_counts()) < 3)
-    words = keys.map(lambda text: text not in KNOWN_WORDS and (text[:1].isalpha() or text[:1] in tuple("=<_#@([")))
-    names, filled = (words & rare).sum(axis=1).to_numpy(), (keys != "").sum(axis=1).to_numpy()
+    keys = keys[:, (keys[len(keys) // 2 :] != "").any(axis=0)]
+    counts = [Counter(column) for column in zip(*set(map(tuple, keys)), strict=True)]
+    rare = np.array([[count[text] < 3 for count, text in zip(counts, row, strict=True)] for row in keys], bool)
+    known = np.frompyfunc(KNOWN_WORDS.__contains__, 1, 1)(keys).astype(bool)
+    words = ~known & np.frompyfunc(lambda text: text[:1].isalpha() or text[:1] in _OPENINGS, 1, 1)(keys).astype(bool)
+    names, filled = (words & rare).sum(axis=1), (keys != "").sum(axis=1)
     if not names.any():
         raise DataError("It has no row of column names. Add one, or point to it with header=.")
     # The search stops at the data, or a second header, where two exports were joined, would make a title of them.
     most, half = np.maximum.accumulate(names), keys.shape[1] / 2
     is_data = (most > half) & (filled >= half) & (names < np.minimum(filled, most))
-    typical = is_data & ((~rare | keys.isin(KNOWN_WORDS)) & (keys != "")).any(axis=1).to_numpy()
+    typical = is_data & ((~rare | known) & (keys != "")).any(axis=1)
     is_data = typical if typical.any() else is_data  # A line such as "Year, 2020" is not data.
     if not is_data.any():
         return int(names[:_DEEPEST_HEADER].argmax())

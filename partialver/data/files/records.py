@@ -24,6 +24,7 @@ class Records(NamedTuple):
     bounds: Array  # (rows + 1,) the byte at which each row starts, and then the end
     widths: Array  # (rows,) the number of cells
     wordless: Array  # (rows,) whether it lacks ASCII letters and digits, and so may be blank
+    padded: bool  # whether some cell may start with a space
     delicate: set[int]  # the columns with a cell that must not be taken for a number unseen
 
 
@@ -47,7 +48,7 @@ def check_quotes(row: list[str], content: bytes, start: int, delimiter: str) -> 
 
 def scan(content: bytes, start: int, delimiter: str, doubtful_mark: str | None) -> Records:
     """The rows from byte `start` on. Delicate cells have a leading zero, or three digits after `doubtful_mark`."""
-    parts, rows, widest = [(np.array([start]), np.zeros(0, int), np.zeros(0, bool))], 0, 0
+    parts, rows, widest, padded = [(np.array([start]), np.zeros(0, int), np.zeros(0, bool))], 0, 0, False
     delicate: set[int] = set()
     pattern = re.compile(r"^\s*0\d" + (rf"|[{doubtful_mark}]\d{{3}}(?!\d)" if doubtful_mark else ""))
     while start < len(content):
@@ -58,6 +59,8 @@ def scan(content: bytes, start: int, delimiter: str, doubtful_mark: str | None) 
         before: Array = np.searchsorted(separators, np.r_[0, ends])
         widths, kept = np.diff(before) + 1, np.ones(len(ends), bool)
         wordless = ~np.logical_or.reduceat((block - _ZERO < 75) & (block != ord(delimiter)), firsts)
+        previous = block[np.flatnonzero(block == _SPACE) - 1]
+        padded |= bool(((previous == ord(delimiter)) | (previous == _LINE_FEED)).any())
         places, ends = _delicate(block, ord(delimiter), doubtful_mark), ends + start + 1
 
         for line in np.flatnonzero(irregular).tolist():
@@ -75,7 +78,7 @@ def scan(content: bytes, start: int, delimiter: str, doubtful_mark: str | None) 
         check_cells(rows := rows + int(kept.sum()), widest := max(widest, int(widths[kept].max())))
         start = int(ends[kept][-1])
     bounds, widths, wordless = map(np.concatenate, zip(*parts, strict=True))
-    return Records(bounds, widths, wordless, delicate)
+    return Records(bounds, widths, wordless, padded, delicate)
 
 
 def _lines(block: Array, delimiter: int) -> tuple[Array, Array, Array]:

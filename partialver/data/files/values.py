@@ -75,7 +75,7 @@ def _is_clean(column: pd.Series) -> bool:
     top = column.iloc[:100].tolist()
     if column.dtype == object or column.hasnans or len(set(top)) < 100 or _possible_marks(list(map(_cleaned, top))):
         return False
-    joined = "\0".join(["", *column.to_numpy(object), ""])
+    joined = "\0".join(["", *column.to_numpy(object).tolist(), ""])
     if not joined.isascii() or any(sign in joined for sign in " \t\n\r\v\f\x1c\x1d\x1e\x1f',"):
         return False
     lengths = np.diff(np.flatnonzero(np.frombuffer(joined.encode(), np.uint8) == 0)) - 1
