@@ -96,7 +96,7 @@ def _from_models(models: list[Any]) -> Analyses:
     given.estimates[:, terms.isin(aliased)] = given.covariances[:, unknown] = given.covariances[:, :, unknown] = np.nan
 
     variances = diagonal(given.covariances)
-    runaway = (variances.max(axis=0) > _RUNAWAY * variances.min(axis=0)) & ~terms.isin(components)
+    runaway = (variances.max(axis=0) > _RUNAWAY * variances.min(axis=0) + 1e-24) & ~terms.isin(components)
     if runaway.any():
         text = (
             f"The standard error of {listing(map(repr, terms[runaway]))} is over 100 times as large in one imputation "

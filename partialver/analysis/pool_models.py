@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array
-from partialver.errors import Note, listing
+from partialver.errors import DataError, Note, listing
 
 
 class Fitted(NamedTuple):
@@ -23,6 +23,8 @@ class Fitted(NamedTuple):
 def read_fit(fit: Any) -> Fitted:
     model: Any = getattr(fit, "model", None)
     covariance = np.array(fit.cov_params(), dtype=float, ndmin=2)
+    if covariance.shape != (np.size(fit.params),) * 2:
+        raise DataError(f"{type(fit).__name__} gives no covariance matrix. Use pool(estimates, variances).")
     estimates = _by_outcome(fit, model, covariance) if np.ndim(fit.params) == 2 else _named(fit.params, model)
     terms, components, notes = estimates.index, [], []
     if _is_a(model, "MixedLM"):
@@ -55,6 +57,8 @@ def _named(params: Any, model: Any) -> pd.Series:
     if isinstance(params, pd.Series):
         return params
     candidates = getattr(getattr(model, "data", None), "param_names", None), getattr(model, "exog_names", None)
+    if hasattr(model, "vcp_names"):  # a Bayesian mixed model
+        candidates = model.fep_names + model.vcp_names + model.vc_names, None
     return pd.Series(params, index=next((x for x in candidates if x is not None and len(x) == len(params)), None))
 
 

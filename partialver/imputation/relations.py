@@ -17,6 +17,7 @@ from partialver.imputation.columns import Column
 _SCREENED_ROWS = 1000
 _FEWEST_ROWS = 15
 _NEAR = 0.2  # With this share of the variance unexplained, a tenth of the random start survives ten cycles.
+_LINKED = 0.1  # the share of a number's variance that a category made from it explains, at least
 _EXACT = 0.01  # Rounding may leave this share unexplained, and no more.
 
 
@@ -33,7 +34,7 @@ def find_relations(columns: list[Column]) -> list[Relation]:
     screened = np.linspace(0, rows - 1, min(rows, _SCREENED_ROWS)).astype(int)
     sample = np.array([column.values[screened] for column in columns])
     found: dict[frozenset[int], Relation] = {}
-    for relation in (*_sums_and_products(columns, sample), *_functions_of_one(columns, sample)):
+    for relation in (*_sums_and_products(columns, sample), *_functions_of_one(columns, sample), *_flags(columns)):
         together = (np.sum([columns[i].gaps for i in relation.members], axis=0) > 1).any()
         known = found.get(frozenset(relation.members))
         if (relation.formulas or together) and (known is None or len(relation.formulas) > len(known.formulas)):
@@ -204,6 +205,19 @@ def _function(columns: list[Column], source: int, derived: int) -> Iterator[Rela
     if one_to_one and x.computable and _covers(table, y.values[x.gaps & ~y.gaps]):
         formulas[source] = partial(_look_up, np.sort(table), points[np.argsort(table)], bool(x.levels))
     yield Relation((source, derived), formulas, _most_skewed(columns, list(formulas)))
+
+
+def _flags(columns: list[Column]) -> Iterator[Relation]:
+    """Categories that may be made from several numbers, known by being missing just where one of those is."""
+    gaps = {i: column.gaps for i, column in enumerate(columns) if column.gaps.sum() >= _FEWEST_ROWS}
+    for flag in (i for i in gaps if columns[i].levels):
+        seen = ~gaps[flag]
+        sources = [i for i in gaps if not columns[i].levels and not gaps[i][seen].any()]
+        if sources and 10 * np.any([gaps[i] for i in sources], axis=0).sum() >= 9 * gaps[flag].sum():
+            level = columns[flag].values[seen].astype(int)
+            centred = [columns[i].values[seen] - columns[i].values[seen].mean() for i in sources]
+            if any((np.bincount(level, x) ** 2 / np.bincount(level)).sum() > _LINKED * x @ x for x in centred):
+                yield Relation((flag, *sources), {}, flag)
 
 
 def _covers(points: Array, wanted: Array) -> bool:

@@ -50,8 +50,7 @@ def schedule(plan: Plan) -> tuple[list[Draw | Compute], list[Event]]:
                     yield Compute(column, np.flatnonzero(rows), [i for i in relation.members if i != column], formula)
 
     steps: list[Draw | Compute] = []
-    order = sorted(targets, key=lambda i: (any(i == r.last for r in one_way), any(i == r.last for r in relations)))
-    for column in [*order, None]:
+    for column in [*_order(list(targets), relations, one_way), None]:
         while computed := list(computable()):
             steps += computed
         if column is not None and not known[column].all():
@@ -63,6 +62,15 @@ def schedule(plan: Plan) -> tuple[list[Draw | Compute], list[Event]]:
 
     split = [part for s in steps for part in (_split(s, plan, follows, one_way) if isinstance(s, Draw) else [s])]
     return split, [_event(plan, relation) for relation in relations]
+
+
+def _order(targets: list[int], relations: list[Relation], one_way: list[Relation]) -> list[int]:
+    """Related columns are adjacent, sources first, so that no other model meets one new and another stale."""
+    place = {column: position for position, column in enumerate(targets)}
+    for relation in relations:
+        joined = {place[i] for i in relation.members if i in place}
+        place = {column: min(joined) if position in joined else position for column, position in place.items()}
+    return sorted(targets, key=lambda i: (place[i], *(any(i == r.last for r in rs) for rs in (one_way, relations))))
 
 
 def _in_use(relation: Relation, targets: dict[int, Target]) -> bool:
@@ -101,5 +109,5 @@ def _event(plan: Plan, relation: Relation) -> Event:
     if relation.formulas:
         detail = f"One of {names} is a function of the rest, so a gap that the rest fix is computed, not drawn."
         return Event(name, "derived column", detail)
-    detail = f"One of {names} is nearly fixed by the rest, so gaps that they share are drawn together."
+    detail = f"{names} are closely related, so the gaps that they share are drawn together."
     return Event(name, "closely related columns", detail)

@@ -77,6 +77,13 @@ def test_a_relation_with_typing_errors_does_not_hold_the_chain_at_its_start():
     assert "closely related columns" in set(imputations.events.event)
 
 
+def test_a_flag_made_from_several_numbers_does_not_hold_the_chain_at_its_start():
+    data = patients()
+    imputations = impute(data.assign(obese=(data.eval("weight / height**2") > 28).mask(data.isna().any(axis=1))))
+    assert_keeps_the_slope(imputations, data)
+    assert "closely related columns" in set(imputations.events.event)
+
+
 def test_an_observed_category_bounds_the_number():
     data = patients()
     group = pd.cut(data.weight.fillna(80 + 8 * data.x), [0, 70, 80, 90, 200])
