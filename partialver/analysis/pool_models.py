@@ -43,7 +43,8 @@ def read_fit(fit: Any) -> Fitted:
             "the logarithm of its distance from the one before."
         )
         notes.append(Note(text))
-    converged = (getattr(fit, "mle_retvals", None) or {}).get("converged", getattr(fit, "converged", True))
+    solved = getattr(fit, "results_constrained", fit)  # A constrained fit only repackages the one that iterated.
+    converged = (getattr(solved, "mle_retvals", None) or {}).get("converged", getattr(solved, "converged", True))
     frame = pd.DataFrame(covariance, index=terms, columns=terms)
     aliased = list(terms[_aliased(fit, model, len(terms))])
     return Fitted(estimates, frame, aliased, components, *_degrees_of_freedom(fit, model), bool(converged), notes)

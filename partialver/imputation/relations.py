@@ -119,9 +119,12 @@ def _linear(columns: list[Column], members: tuple[int, ...], logged: Array) -> R
     for k, i in enumerate(members):
         if precise[k] and columns[i].computable:
             formulas[i] = partial(_solve, k, weights, centre, logged, steps[k], columns[i])
+    # A derived column has the gaps of all its sources.
+    gaps = {i: columns[i].gaps.sum() for i in formulas}
+    likely = [i for i in gaps if gaps[i] == max(gaps.values())]
     # A total is computed from its parts, since a part computed from a drawn total can fall out of its range.
     alone = [i for i, sign in zip(members, np.sign(weights), strict=True) if (np.sign(weights) == sign).sum() == 1]
-    return Relation(members, formulas, _most_skewed(columns, [i for i in alone if i in formulas] or list(formulas)))
+    return Relation(members, formulas, _most_skewed(columns, [i for i in alone if i in likely] or likely))
 
 
 def _most_skewed(columns: list[Column], members: list[int]) -> int | None:
