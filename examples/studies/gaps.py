@@ -9,7 +9,7 @@ import common
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 
 import partialver as pv
 
@@ -29,14 +29,14 @@ def patients(rng, column, chance, at_referral, n=2000):
     d = pd.DataFrame({"age": rng.normal(size=n)})
     d["old"] = 1.0 * (d.age > 0)
     risk = d.age if column == "age" else 2 * d.old - 1
-    diseased = rng.random(n) < expit(-1.3 + 0.7 * risk)
+    diseased = rng.random(n) < special.expit(-1.3 + 0.7 * risk)
     d["scan"] = 1.0 * (rng.random(n) < np.where(diseased, TRUTH[0], 1 - TRUTH[1]))
     unknown = at_referral and rng.random(n) < chance(d)
-    known = d.assign(risk=risk)
-    known["scan" if column == "scan" else "risk"] = known["scan" if column == "scan" else "risk"].mask(
-        np.broadcast_to(unknown, n), 0.3
+    seen_scan, seen_risk = (
+        np.where(unknown & (column == "scan"), 0.3, d.scan),
+        np.where(unknown & (column != "scan"), 0.3, risk),
     )
-    d["verified"] = rng.random(n) < expit(-1.4 + 3.2 * known.scan + 0.6 * known.risk)
+    d["verified"] = rng.random(n) < special.expit(-1.4 + 3.2 * seen_scan + 0.6 * seen_risk)
     d[column] = d[column].mask(unknown if at_referral else rng.random(n) < chance(d))
     return d.assign(biopsy=np.where(d.verified, diseased, np.nan)).drop(columns="verified")
 

@@ -94,7 +94,8 @@ def test_gaps_in_a_test_that_depend_on_the_disease_are_corrected():
     assert result.summary().startswith("8,000 patients")
     assert pv.sample_size(study, measure="ppv", precision=0.1, method=pv.MI(m=2, cycles=1)).to_frame().pilot[0] == 8000
     assert len(result.by_stratum()) == 8
-    assert row(pv.accuracy(study, interval="wald"), "specificity", test="test1").estimate > 0.88
+    with pytest.warns(pv.PartialVerWarning, match="may be biased"):
+        assert row(pv.accuracy(study, interval="wald"), "specificity", test="test1").estimate > 0.88
 
 
 def test_gaps_in_a_continuous_covariate():
