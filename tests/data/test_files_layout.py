@@ -88,7 +88,8 @@ def test_too_many_cells_are_refused_before_parsing(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "units", ["(number),(pos/neg),(pos/neg),(years)", ",,,years", ",0/1,1=yes 0=no,[y]", "text,pos/neg,pos/neg,yrs"]
+    "units",
+    ["(number),(pos/neg),(pos/neg),(years)", ",,,years", ",0/1,1=yes 0=no,[y]", "-,-,-,yrs", "--,----,----,---"],
 )
 @pytest.mark.parametrize("header", [None, 1])
 def test_a_row_of_units(units, header):
@@ -121,6 +122,9 @@ def test_subtotals_and_totals_without_a_label():
 def test_patients_who_resemble_other_rows_are_kept():
     operations = ["partial,1,1", "total,0,0", "partial,1,0", "total,1,1"]
     assert len(read("gastrectomy,scan,biopsy", *operations)) == 4
+    assert len(read("name,scan", "Max,1", *(f"{letter}a,0" for letter in "ABCDEFGHIJK"))) == 12
+    assert len(read("stenosis,scan", "70,1", "total,1", "70,0", "90,1")) == 4
+    assert len(read("scan,biopsy", "-,", "+,+", "+,-")) == 3
     assert len(read("band,scan", '"(40,50]",1', '"(50,60]",0', '"(60,70]",0')) == 3
     assert len(read("scan,biopsy", "n/a,n/a", "1,0", "0,1", "not done,")) == 4
     with pytest.warns(pv.PartialVerWarning, match="Row 4 starts with 'total'"):
@@ -153,6 +157,8 @@ def test_decimal_commas_beside_a_word():
     assert frame.psa.tolist() == ["unknown", *(f"{i}.5" for i in range(20))]
     with pytest.raises(pv.DataError, match="'unknown'.*missing="):
         pv.Study(frame, tests="scan", disease="biopsy", covariates="psa")
+    with pytest.raises(pv.DataError, match="decimal="):
+        read("a;cells", "1;1.200", "0;4.500", "1;unknown")
     assert read("a;ticked", "1;1,2", "0;1,2,3").ticked.tolist() == ["1,2", "1,2,3"]
 
 

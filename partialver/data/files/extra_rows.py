@@ -69,7 +69,7 @@ def _footnotes(body: pd.DataFrame) -> list[int]:
 
 
 def _summaries(body: pd.DataFrame) -> list[int]:
-    """Rows that start with a word such as Total. As that is also a kind of operation, more evidence is needed."""
+    """Rows that start with a word such as Total. That is also an operation, and Max a name, so it is not enough."""
     rows = []
     for i in {0, *list(_cells(body, -1))[:1]}:
         column = body.iloc[:, i]
@@ -79,14 +79,22 @@ def _summaries(body: pd.DataFrame) -> list[int]:
         labelled = np.array([isinstance(x, str) and bool(_SUMMARY.fullmatch(x)) for x in column.tolist()])
         others = column[~labelled].iloc[:_LOOK]
         values = others[others.notna() & (others != "")]
-        is_alien = (len(values) > 9 and values.is_unique) or (len(values) > 1 and marks_of(values))
-        is_alien = is_alien or (len(values) > 1 and set(map(key, values)) <= KNOWN_WORDS)
-        for row in np.flatnonzero(labelled)[-_LOOK:]:
-            cells = _cells(body, row)
-            is_footer = row >= len(body) - _DEEPEST_FOOTER and labelled[row:].all()
-            if next(iter(cells)) != i or (i and not is_footer):
+        is_numbered = len(values) > 1 and values.is_unique and bool(marks_of(values))
+        is_binary = len(values) > 1 and set(map(key, values)) <= KNOWN_WORDS
+        is_named = len(values) > 9 and values.is_unique
+        footer = np.flatnonzero(~labelled).max(initial=-1) + 1
+        ends_with_sums = footer > 0 and any(
+            _is_sum(body.iloc[~labelled, j], cell)
+            for row in range(footer, len(body))[:_DEEPEST_FOOTER]
+            for j, cell in _cells(body, row).items()
+        )
+        for row in np.flatnonzero(labelled):
+            if i and (row < footer or next(iter(_cells(body, row))) != i):
                 continue
-            if is_alien or (is_footer and any(_is_sum(body.iloc[~labelled, j], x) for j, x in cells.items())):
+            is_total = "total" in column.iloc[row].lower()
+            if (is_total and (is_numbered or is_binary or is_named)) or (
+                row >= footer and (is_numbered or is_binary or ends_with_sums)
+            ):
                 rows.append(body.index[row])
     return sorted(rows)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array
-from partialver.data.coding import KNOWN_WORDS, key, tidy
+from partialver.data.coding import DASHES, KNOWN_WORDS, key, tidy
 from partialver.data.files.extra_rows import patients_only
 from partialver.data.files.values import marks_of
 from partialver.errors import DataError, Note, plural
@@ -75,9 +75,13 @@ def _opening(head: pd.DataFrame, row: int) -> str:
 def _holds_units(keys: Array, row: int) -> bool:
     """Nothing but units and legends, none of which is a value further down, and not under a mere title."""
     cells = {i: text for i, text in enumerate(keys[row]) if text}
-    if not all(_UNIT.fullmatch(text) and text not in KNOWN_WORDS for text in cells.values()):
+    dashes = {i for i, text in cells.items() if not text.translate(DASHES).strip("-")}  # for "no unit"
+    if not all(_UNIT.fullmatch(text) and text not in KNOWN_WORDS for i, text in cells.items() if i not in dashes):
         return False
-    return all(keys[row - 1, i] and (keys[:, i] == text).sum() == 1 for i, text in cells.items())
+    if dashes == set(cells):  # A rule, unless a dash could be a result.
+        columns = (set(keys[row + 1 :, i]) for i in dashes)
+        return all(len(cells[i]) > 1 for i in dashes) or not any(column & {"+", "-"} for column in columns)
+    return all(keys[row - 1, i] and (keys[:, i] == text).sum() == 1 for i, text in cells.items() if i not in dashes)
 
 
 def _holds_descriptions(below: pd.DataFrame) -> bool:
@@ -92,8 +96,8 @@ def _header(keys: Array) -> int:
     keys = keys[:, (keys[len(keys) // 2 :] != "").any(axis=0)]
     counts = [Counter(column) for column in zip(*set(map(tuple, keys)), strict=True)]
     rare = np.array([[count[text] < 3 for count, text in zip(counts, row, strict=True)] for row in keys], bool)
-    known = np.frompyfunc(KNOWN_WORDS.__contains__, 1, 1)(keys).astype(bool)
-    words = ~known & np.frompyfunc(lambda text: text[:1].isalpha() or text[:1] in _OPENINGS, 1, 1)(keys).astype(bool)
+    known = np.array([[text in KNOWN_WORDS for text in row] for row in keys], bool)
+    words = ~known & np.array([[x[:1].isalpha() or x[:1] in _OPENINGS for x in row] for row in keys], bool)
     names, filled = (words & rare).sum(axis=1), (keys != "").sum(axis=1)
     if not names.any():
         raise DataError("It has no row of column names. Add one, or point to it with header=.")

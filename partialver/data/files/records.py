@@ -56,7 +56,7 @@ def scan(content: bytes, start: int, delimiter: str, doubtful_mark: str | None) 
         block = np.frombuffer(content, np.uint8, stop - start, start)
         ends, separators, irregular = _lines(block, ord(delimiter))
         firsts = np.r_[0, ends[:-1] + 1]
-        before: Array = np.searchsorted(separators, np.r_[0, ends])
+        before = separators.searchsorted(np.append(0, ends))
         widths, kept = np.diff(before) + 1, np.ones(len(ends), bool)
         wordless = ~np.logical_or.reduceat((block - _ZERO < 75) & (block != ord(delimiter)), firsts)
         previous = block[np.flatnonzero(block == _SPACE) - 1]

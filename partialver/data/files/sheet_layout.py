@@ -16,14 +16,14 @@ class Layout:
     hidden_rows: list[range] = field(default_factory=list)
     hidden_columns: list[range] = field(default_factory=list)
 
-    def notes(self, rows: Array, width: int) -> list[Note]:
-        """The notes that concern those rows, which are in order."""
+    def notes(self, header: int, rows: Array, width: int) -> list[Note]:
+        """The notes that concern the table with that header and those rows, which are in order."""
 
         def within(top: int, bottom: int) -> list[int]:
             return rows[rows.searchsorted(top) : rows.searchsorted(bottom)].tolist()
 
         notes = []
-        if spoilt := [_name(*cell) for cell in self.spoilt if len(rows) and cell[0] >= rows[0] - 1]:
+        if spoilt := [_name(*cell) for cell in self.spoilt if cell[0] >= header]:
             text = (
                 f"The workbook's cells {listing(spoilt, 5)} hold errors, or formulas that were never calculated, and "
                 "are read as missing. If they matter, mend them and save it from Excel."

@@ -52,7 +52,7 @@ def typed(frame: pd.DataFrame, known: Marks, *, spelt: bool = False) -> pd.DataF
             convert = _plain if spelt else _number
             values = [convert(x, mark or known.usual) if isinstance(x, str) else x for x in values]
         elif not marks[i]:
-            values = _with_points(values, known)
+            values = _with_points(columns[i], values, index, known)
         converted = pd.Series([*values, np.nan] if (index < 0).any() else values)
         columns[i] = pd.Series(converted.array.take(index), dtype=converted.dtype, copy=False)
     names = [_cleaned(name, blank=False) for name in frame.columns]
@@ -115,7 +115,7 @@ def _possible_marks(values: list[Any]) -> str:
     return marks
 
 
-def _with_points(values: list[Any], known: Marks) -> list[Any]:
+def _with_points(column: pd.Series, values: list[Any], index: Any, known: Marks) -> list[Any]:
     """Numbers among a few words, spelt with a decimal point, so that they are numbers once the words are missing."""
     if not any(isinstance(x, str) and x[:1] in "0123456789+-.,\u2212" for x in values[:100]):
         return values
@@ -127,6 +127,8 @@ def _with_points(values: list[Any], known: Marks) -> list[Any]:
             return values
     marks = _possible_marks(numbers)
     mark = marks if len(marks) < 2 else known.settled
+    if mark is None and len(numbers) > words and _may_be_thousands(numbers, known.usual):
+        raise _ambiguous(column, values, index)
     # Ticked options such as "1,2" and "1,2,3" are lists, and not numbers.
     if not mark or any(isinstance(x, str) and re.fullmatch(r"\d\d?(,\d\d?){2,}", x) for x in values):
         return values

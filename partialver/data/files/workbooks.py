@@ -56,7 +56,7 @@ def read(content: bytes, sheet: str | int | None, header: int | None, notes: lis
     used = used[used >= first]
     body = pd.DataFrame(dict(enumerate(map(_column, cells.T.take(used, axis=1)))), copy=False).set_axis(used)
     table = grid.table_of(body, list(map(_as_typed, cells[position])), notes)
-    notes += layout.notes(table.index.to_numpy(), cells.shape[1])
+    notes += layout.notes(position, table.index.to_numpy(), cells.shape[1])
     return table
 
 
