@@ -75,6 +75,13 @@ def test_numbers_far_below_a_word_keep_their_spelling():
     assert set(read(names, *[f"250.10{rest}"] * 4500, f"E11{rest}").x0) == {"E11", "250.10"}
 
 
+@given(st.text("aN/. '=\xa0", max_size=5), st.booleans())
+def test_a_word_is_cleaned_alike_among_few_rows_and_many(word, distinct):
+    others = [f"1,P{i * distinct}" for i in range(110)]
+    few, many = (read("scan,x", *rows, f"1,{word}", header=1).x.iloc[-1:] for rows in (["1,a.b"], others))
+    np.testing.assert_equal(many.tolist(), few.tolist())
+
+
 def test_thousands_below_the_sampled_rows_are_ambiguous():
     with pytest.raises(pv.DataError, match="decimal="):
         read("scan,n", *["1,500"] * (grid.SAMPLE + 5), "0,4.000")

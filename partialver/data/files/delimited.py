@@ -154,7 +154,7 @@ def _parse(
                 names=range(width),
                 usecols=list(wanted),
                 dtype={i: str for i in wanted if i not in inferred},
-                na_values=dict.fromkeys(numbers & inferred, _GAPS),
+                na_values=dict.fromkeys(inferred, _GAPS),
                 keep_default_na=False,
                 skip_blank_lines=False,
                 **settings,
@@ -162,7 +162,7 @@ def _parse(
 
     cells = columns(range(width), numbers | words)
     again = [i for i in numbers if not _is_plain(cells[i])]
-    again += [i for i in words if pd.api.types.infer_dtype(cells[i], skipna=False) != "string"]
+    again += [i for i in words if pd.api.types.infer_dtype(cells[i]) != "string"]
     for i, column in columns(again, set()).items() if again else ():
         cells[i] = column
     return cells

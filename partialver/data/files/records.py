@@ -59,8 +59,9 @@ def scan(content: bytes, start: int, delimiter: str, doubtful_mark: str | None) 
         before = separators.searchsorted(np.append(0, ends))
         widths, kept = np.diff(before) + 1, np.ones(len(ends), bool)
         wordless = ~np.logical_or.reduceat((block - _ZERO < 75) & (block != ord(delimiter)), firsts)
-        previous = block[np.flatnonzero(block == _SPACE) - 1]
-        padded |= bool(((previous == ord(delimiter)) | (previous == _LINE_FEED)).any())
+        if not padded and content.find(b" ", start, stop) >= 0:
+            previous = block[np.flatnonzero(block == _SPACE) - 1]
+            padded = bool(((previous == ord(delimiter)) | (previous == _LINE_FEED)).any())
         places, ends = _delicate(block, ord(delimiter), doubtful_mark), ends + start + 1
 
         for line in np.flatnonzero(irregular).tolist():

@@ -71,16 +71,22 @@ def _may_hold_text(column: pd.Series) -> bool:
 
 
 def _is_clean(column: pd.Series) -> bool:
-    """Whether a column of identifiers is text with nothing to clean, which one look at them all can tell."""
-    top = column.iloc[:100].tolist()
-    if column.dtype == object or column.hasnans or len(set(top)) < 100 or _possible_marks(list(map(_cleaned, top))):
+    """Whether a column is of words, dates or identifiers with nothing to clean, which one look at them all can tell."""
+    top = column.iloc[:100].dropna().tolist()
+    if column.dtype == object or not top or _possible_marks(list(map(_cleaned, top))):
         return False
-    joined = "\0".join(["", *column.to_numpy(object).tolist(), ""])
-    if not joined.isascii() or any(sign in joined for sign in " \t\n\r\v\f\x1c\x1d\x1e\x1f',"):
+    values = column if len(set(top)) == 100 else pd.Series(column.unique())
+    texts = values.dropna().to_numpy(object)
+    joined = "\0".join(["", *texts.tolist(), ""])
+    if not joined.isascii() or any(sign in joined for sign in "\t\n\r\v\f\x1c\x1d\x1e\x1f',."):
+        return False
+    if " " in joined and re.search(r" (?:[ \0\d]|(?<=\0 ))", joined):
         return False
     lengths = np.diff(np.flatnonzero(np.frombuffer(joined.encode(), np.uint8) == 0)) - 1
-    short = [len(word) for word in MISSING_WORDS if " " not in word]
-    return len(lengths) == len(column) and MISSING_WORDS.isdisjoint(map(str.lower, column[np.isin(lengths, short)]))
+    if len(lengths) != len(texts):
+        return False
+    suspects = texts[lengths <= max(map(len, MISSING_WORDS))].tolist()
+    return MISSING_WORDS.isdisjoint(map(str.lower, suspects))
 
 
 def _distinct(column: pd.Series) -> tuple[Any, list[Any]]:

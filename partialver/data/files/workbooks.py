@@ -123,7 +123,7 @@ def _choose(names: list[str], load: Callable[[str], Sheet], sheet: str | int | N
 
 def _filled_rows(cells: Array) -> Array:
     filled = np.zeros(len(cells), bool)
-    for column in cells.T:
+    for column in sorted(cells.T, key=lambda column: isinstance(column[len(column) // 2], str)):  # Numbers are quick.
         if not filled.all():
             filled[~filled] = grid.is_filled(pd.Series(column[~filled], dtype=object))
     return filled
