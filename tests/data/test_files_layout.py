@@ -96,7 +96,14 @@ def test_too_many_cells_are_refused_before_parsing(monkeypatch):
 
 @pytest.mark.parametrize(
     "units",
-    ["(number),(pos/neg),(pos/neg),(years)", ",,,years", ",0/1,1=yes 0=no,[y]", "-,-,-,yrs", "--,----,----,---"],
+    [
+        "(number),(pos/neg),(pos/neg),(years)",
+        ",,,years",
+        ",0/1,1=yes 0=no,[y]",
+        "-,-,-,yrs",
+        "--,----,----,---",
+        ",,-,-",
+    ],
 )
 @pytest.mark.parametrize("header", [None, 1])
 def test_a_row_of_units(units, header):

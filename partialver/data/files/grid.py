@@ -78,9 +78,9 @@ def _holds_units(keys: Array, row: int) -> bool:
     dashes = {i for i, text in cells.items() if not text.translate(DASHES).strip("-")}  # for "no unit"
     if not all(_UNIT.fullmatch(text) and text not in KNOWN_WORDS for i, text in cells.items() if i not in dashes):
         return False
-    if dashes == set(cells):  # A rule, unless a dash could be a result.
-        columns = (set(keys[row + 1 :, i]) for i in dashes)
-        return all(len(cells[i]) > 1 for i in dashes) or not any(column & {"+", "-"} for column in columns)
+    if dashes == set(cells):  # A rule, or dashes over numbers, where they cannot be results.
+        columns = (pd.Series(keys[row + 1 :, i], dtype=object) for i in dashes)
+        return all(len(cells[i]) > 1 for i in dashes) or (len(dashes) > 1 and all(map(marks_of, columns)))
     return all(keys[row - 1, i] and (keys[:, i] == text).sum() == 1 for i, text in cells.items() if i not in dashes)
 
 

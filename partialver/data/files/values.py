@@ -131,6 +131,8 @@ def _with_points(column: pd.Series, values: list[Any], index: Any, known: Marks)
             numbers.append(value)
         elif isinstance(value, str) and (words := words + 1) > _MOST_WORDS:
             return values
+    if len(numbers) < words:
+        return values
     marks = _possible_marks(numbers)
     mark = marks if len(marks) < 2 else known.settled
     if mark is None and len(numbers) > words and _may_be_thousands(numbers, known.usual):
