@@ -88,7 +88,7 @@ def _summaries(body: pd.DataFrame) -> list[int]:
             for row in range(footer, len(body))[:_DEEPEST_FOOTER]
             for j, cell in _cells(body, row).items()
         )
-        for row in np.flatnonzero(labelled):
+        for row in np.flatnonzero(labelled).tolist():
             if i and (row < footer or next(iter(_cells(body, row))) != i):
                 continue
             is_total = "total" in column.iloc[row].lower()

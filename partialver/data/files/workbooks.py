@@ -54,7 +54,8 @@ def read(content: bytes, sheet: str | int | None, header: int | None, notes: lis
     depth = max(used[: grid.SAMPLE].max(initial=0) + 1, (header or 0) + grid.SAMPLE)
     position, first = grid.find_header(pd.DataFrame(cells[:depth], dtype=object).map(_as_typed), header, notes)
     used = used[used >= first]
-    body = pd.DataFrame(dict(enumerate(map(_column, cells.T.take(used, axis=1)))), copy=False).set_axis(used)
+    kept = cells[first:] if len(used) == len(cells) - first else cells[used]
+    body = pd.DataFrame(dict(enumerate(map(_column, kept.T))), copy=False).set_axis(used)
     table = grid.table_of(body, list(map(_as_typed, cells[position])), notes)
     notes += layout.notes(position, table.index.to_numpy(), cells.shape[1])
     return table
@@ -130,6 +131,12 @@ def _filled_rows(cells: Array) -> Array:
 
 
 def _column(cells: Array) -> pd.Series:
+    index, distinct = pd.factorize(cells, use_na_sentinel=False)
+    values = _typed(distinct)
+    return pd.Series(values.array.take(index), dtype=values.dtype, copy=False)
+
+
+def _typed(cells: Array) -> pd.Series:
     """A sheet stores every number as a float, and a moment at midnight as a date."""
     kinds = set(map(type, cells.tolist()))
     if kinds == {str}:
