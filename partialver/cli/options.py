@@ -45,7 +45,9 @@ def add_command(
 
 def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument("file", metavar="FILE", help="the patients, one to a row; - for standard input")
-    group = parser.add_argument_group("file", "CSV, TSV, Excel, SPSS, Stata, SAS or Parquet. These are seldom needed.")
+    group = parser.add_argument_group(
+        "file", "CSV, Excel, OpenDocument, SPSS, Stata, SAS or Parquet. These are seldom needed."
+    )
     group.add_argument("--encoding", help="such as cp1251")
     group.add_argument("--delimiter", metavar="CHAR")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")

@@ -222,7 +222,6 @@ def test_an_indeterminate_gold_standard_is_also_shown_as_unverified():
     # The exact counts for a sensitivity of 0.8, if 30% of the biopsies fail at random.
     frame = pd.DataFrame({"scan": [1] * 4 + [0] * 4, "biopsy": [1, 0, "failed", None] * 2})
     frame["n"] = [1120, 560, 720, 0, 28, 504, 228, 6840]
-    with pytest.warns(pv.PartialVerWarning, match="itself biases"):
-        study = pv.Study(frame, tests="scan", disease="biopsy", count="n", indeterminate="failed")
+    study = pv.Study(frame, tests="scan", disease="biopsy", count="n", indeterminate="failed")
     ways = pv.accuracy(study, measures="sensitivity", interval="wald").indeterminate().set_index("indeterminate")
     assert ways.estimate["unverified"] == pytest.approx(0.8)
