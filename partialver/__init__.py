@@ -4,24 +4,25 @@ The names exported here are the public interface. The modules beneath are intern
 """
 
 from partialver._version import __version__
-from partialver.analysis.accuracy import accuracy
-from partialver.analysis.bounds import bounds
-from partialver.analysis.comparison import compare
-from partialver.analysis.mnar import mnar_analysis
-from partialver.analysis.paired import paired_tests
-from partialver.analysis.pooling import pool, pool_chi_square
-from partialver.analysis.sample_size import sample_size
 from partialver.data import datasets
 from partialver.data.files.reading import read
 from partialver.data.study import Study
 from partialver.errors import DataError, PartialVerWarning
+from partialver.estimators.doubly_robust import DoublyRobust
 from partialver.estimators.em import EM
+from partialver.estimators.ipw import IPW
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.estimators.selection import SelectionModel
-from partialver.estimators.weighting import IPW, DoublyRobust
 from partialver.imputation.imputations import Imputations, impute
-from partialver.report.page import write_report
+from partialver.questions.accuracy import accuracy
+from partialver.questions.bounds import bounds
+from partialver.questions.comparison import compare
+from partialver.questions.mnar import mnar_analysis
+from partialver.questions.paired_tests import paired_tests
+from partialver.questions.pooling import pool, pool_chi_square
+from partialver.questions.sample_size import sample_size
+from partialver.report.document import write_report
 from partialver.simulation.hiding import hide_verification
 from partialver.simulation.scenario import Scenario
 from partialver.simulation.simulate import simulate

@@ -6,9 +6,16 @@ import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from partialver.messages import Message, joined
+
 
 class DataError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the remedy."""
+
+
+def cause(problem: Exception) -> str:
+    """The message of an error or a warning, with its remedies still as data."""
+    return problem.args[0] if problem.args and isinstance(problem.args[0], Message) else str(problem)
 
 
 class PartialVerWarning(UserWarning):
@@ -27,7 +34,7 @@ def announce(notes: Iterable[Note]) -> tuple[str, ...]:
     unique = list(dict.fromkeys(notes))
     serious = [note.text for note in unique if note.serious]
     if serious:
-        warnings.warn("\n".join(serious), PartialVerWarning, stacklevel=_depth_of_caller())
+        warnings.warn(PartialVerWarning(joined("\n", serious)), stacklevel=_depth_of_caller())
     return tuple(note.text for note in unique)
 
 

@@ -127,6 +127,12 @@ def weighting_indices(x: Cells) -> tuple[Array, Array]:
     return _distance_from_end(a, b), 1 - _distance_from_end(b, a)
 
 
+def rates_from_kappas(kappa0: Array, kappa1: Array, p: Array) -> tuple[Array, Array]:
+    """The sensitivity and specificity of a test with these kappa(0) and kappa(1), at prevalence p."""
+    scale = (1 - p) * kappa0 + p * kappa1
+    return kappa1 * (p + (1 - p) * kappa0) / scale, kappa0 * (1 - p + p * kappa1) / scale
+
+
 def half_average(g: Array, near: Array, far: Array) -> Array:
     """The mean of g/((1 - c) near + c far) over c from 0 to 0.5."""
     average = g / near * _log_ratio((far - near) / (2 * near))

@@ -1,10 +1,18 @@
-"""What all results share."""
+"""What all results share. Each describes itself in blocks, which `display` sets."""
 
 import html
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+
+from partialver.arguments import choice
+from partialver.display.blocks import Block, note_blocks
+from partialver.display.drawing import SIZE, one_of
+from partialver.display.text import as_text
+from partialver.errors import DataError
 
 
 class Text(str):
@@ -27,15 +35,21 @@ class Result:
 
     def summary(self) -> str:
         """The result for a reader, as plain text."""
-        from partialver.report.text import summarise
-
-        return Text(summarise(self))
+        return Text(as_text(document(self)))
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
+
+    def _opening(self) -> list[Block]:
+        """The description of the study, which several results on it share."""
+        return []
+
+    def _blocks(self) -> list[Block]:
+        """What this result says to a reader."""
+        raise NotImplementedError
 
 
 class Plottable(Result):
@@ -50,6 +64,32 @@ class Plottable(Result):
         - `impute`: ``"traces"`` (``column``), ``"distributions"`` (``column``), ``"pattern"``
         - `simulate`: ``"coverage"`` (``scenario``, ``measure``)
         """
-        from partialver.report.figures import plot
+        figures = self._figures()
+        draw = figures[one_of("kind", kind, list(figures))]
+        allowed = list(inspect.signature(draw).parameters)[1:]
+        for name in options:
+            if not allowed:
+                raise DataError(f"This figure takes no options; got {name}=.")
+            choice("Each option of this figure", name, allowed)
+        if ax is None:
+            from matplotlib import pyplot
 
-        return plot(self, kind, ax, options)
+            _, ax = pyplot.subplots(figsize=SIZE, layout="constrained")
+        draw(ax, **options)
+        return ax
+
+    def _figures(self) -> dict[str, Callable[..., None]]:
+        """By kind, functions of the axes and any options."""
+        raise NotImplementedError
+
+
+def blocks_of(result: Result) -> list[Block]:
+    """A result's own blocks, without the study's description or the notes."""
+    return result._blocks()
+
+
+def document(*results: Result) -> list[Block]:
+    """Results on one study: its description once, each result, and all their notes."""
+    body = results[0]._opening() + [block for result in results for block in blocks_of(result)]
+    body = [block for i, block in enumerate(body) if not isinstance(block, str) or block not in body[:i]]
+    return body + note_blocks(note for result in results for note in result.notes)

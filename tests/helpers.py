@@ -9,10 +9,10 @@ from hypothesis.extra.numpy import arrays
 from scipy.special import expit
 
 import partialver as pv
-from partialver.estimators import registry
+from partialver import estimators
 
 # The shared tests take every method that works from counts alone.
-METHODS = [name for name, kind in registry.METHODS.items() if kind()._saturated]
+METHODS = [name for name in estimators.METHODS if estimators.resolve(name).about.by_strata]
 ROOT = Path(__file__).parent.parent
 LIVER = ROOT / "examples" / "liver.csv"
 

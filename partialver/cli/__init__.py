@@ -12,7 +12,8 @@ from partialver._version import __version__
 from partialver.cli import analyze, impute, not_at_random, paired, simulate
 from partialver.cli.streams import Output, say
 from partialver.cli.wording import as_flags
-from partialver.errors import DataError, PartialVerWarning
+from partialver.errors import DataError, PartialVerWarning, cause
+from partialver.messages import worded
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except DataError as error:
         with suppress(DataError):
-            say(f"error: {as_flags(str(error))}")
+            say(f"error: {worded(cause(error), as_flags)}")
         return 2
     except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
         pass
@@ -46,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
-    for line in str(message).splitlines():
+    for line in worded(cause(message), as_flags).splitlines():
         if line not in shown:
             shown.add(line)
-            say(f"warning: {as_flags(line)}")
+            say(f"warning: {line}")

@@ -3,13 +3,13 @@
 import argparse
 from typing import Any
 
-from partialver.analysis.accuracy import accuracy
-from partialver.analysis.comparison import compare
-from partialver.analysis.overview import overview
 from partialver.cli import options
 from partialver.cli.streams import is_standard_output
+from partialver.questions.accuracy import accuracy
+from partialver.questions.comparison import compare
+from partialver.report.document import render
 from partialver.report.files import check_output, write_atomically
-from partialver.report.page import render
+from partialver.report.overview import overview
 
 
 def register(commands: Any) -> None:

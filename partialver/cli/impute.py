@@ -2,20 +2,18 @@
 
 import argparse
 import sys
-from collections import UserString
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from partialver.arguments import require_columns
 from partialver.cli import options
 from partialver.data.coding import fold
 from partialver.data.files.reading import read_table, rereadable
+from partialver.display.export import to_csv
 from partialver.errors import DataError
-from partialver.imputation.imputations import impute
-from partialver.imputation.long_format import MARKERS
-from partialver.report.export import to_csv
+from partialver.imputation.as_read import as_read
+from partialver.imputation.imputations import impute, interventions
 from partialver.report.files import check_output, write_atomically
 
 _READING = ("encoding", "delimiter", "decimal", "header", "sheet", "labels")
@@ -57,14 +55,12 @@ def _impute(arguments: argparse.Namespace) -> None:
         data, m=arguments.m, cycles=arguments.cycles, models=models, rng=arguments.seed, n_jobs=arguments.jobs
     )
     # R reads a blank as missing only in a numeric column.
-    text = to_csv(_as_read(result.to_long(), frame, spelt), missing="NA")
+    text = to_csv(as_read(result.to_long(), frame, spelt), missing="NA")
     if arguments.output:
         write_atomically(arguments.output, text)
     else:
         sys.stdout.write(text)
-    details = [
-        f"{event.column}: {event.detail}" for event in result.events.itertuples() if event.event != "carried through"
-    ]
+    details = [f"{event.column}: " + event.detail for event in interventions(result)]
     options.show_notes(arguments, [*result.notes, *details])
 
 
@@ -76,21 +72,3 @@ def _model(item: str, columns: list[str]) -> tuple[str, str | None]:
         column = next((other for other in columns if fold(str(other)) == fold(column)), column)
     require_columns(pd.Index(columns), [column])
     return column, None if name == "none" else name
-
-
-def _as_read(long: pd.DataFrame, frame: pd.DataFrame, spelt: pd.DataFrame) -> pd.DataFrame:
-    """Observed numbers as the file spells them, since 250.10 may be a code. An imputed one is spelt as its donor."""
-    copies = len(long) // len(frame)
-    for i, ((_, values), (_, texts)) in enumerate(zip(frame.items(), spelt.items(), strict=True)):
-        if values.dtype.kind not in "iuf" or texts.dtype.kind in "iuf":
-            continue
-        # to_csv would take the text -1e3 for a formula.
-        words = pd.Series([UserString(x) if isinstance(x, str) and x[0] in "+-" else x for x in texts], dtype=object)
-        position, first = i + len(MARKERS), ~values.duplicated() & values.notna()
-        written = long.iloc[:, position].to_numpy(object, copy=True)
-        donors = np.append(np.flatnonzero(first), -1)[pd.Index(values[first]).get_indexer(written)]
-        observed = np.tile(pd.notna(written[: len(frame)]), copies)
-        rows = np.where(observed, np.tile(np.arange(len(frame)), copies), donors)
-        written[rows >= 0] = words.to_numpy()[rows[rows >= 0]]
-        long.isetitem(position, pd.Series(written, dtype=object))
-    return long

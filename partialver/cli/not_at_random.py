@@ -3,9 +3,9 @@
 import argparse
 from typing import Any
 
-from partialver.analysis.bounds import bounds
-from partialver.analysis.mnar import mnar_analysis
 from partialver.cli import options
+from partialver.questions.bounds import bounds
+from partialver.questions.mnar import mnar_analysis
 
 
 def register(commands: Any) -> None:

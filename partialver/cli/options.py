@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from partialver.analysis.interval_choice import REQUESTS
 from partialver.arguments import suggestion
 from partialver.cli.streams import check_redirection, say
 from partialver.cli.wording import as_flags
@@ -16,13 +15,15 @@ from partialver.data.coding import Declared, factorize, fold, key
 from partialver.data.files.reading import read
 from partialver.data.origin import Source
 from partialver.data.study import Study
+from partialver.display.export import to_csv, to_json
+from partialver.display.text import as_text
 from partialver.errors import DataError, listing
-from partialver.estimators.base import Method
-from partialver.estimators.registry import METHODS
+from partialver.estimators import METHODS
+from partialver.evaluation.interval_choice import REQUESTS
+from partialver.fitting.estimator import Method
 from partialver.measures import MEASURES
-from partialver.report.export import to_csv, to_json
-from partialver.report.text import summarise
-from partialver.result import Result
+from partialver.messages import worded
+from partialver.result import Result, document
 
 _MEANINGS = {
     "positive": "a value that means positive",
@@ -210,7 +211,7 @@ def add_format(parser: argparse.ArgumentParser) -> None:
 def show(arguments: argparse.Namespace, *results: Result) -> None:
     """Print the results as text, or the first one's rows as CSV or JSON with its notes on standard error."""
     if arguments.format == "text":
-        print(summarise(*results, reword=as_flags))
+        print(as_text(document(*results), as_flags))
         return
     sys.stdout.write({"csv": to_csv, "json": to_json}[arguments.format](results[0].to_frame()))
     show_notes(arguments, results[0].notes)
@@ -218,5 +219,5 @@ def show(arguments: argparse.Namespace, *results: Result) -> None:
 
 def show_notes(arguments: argparse.Namespace, notes: Iterable[str]) -> None:
     for note in notes:
-        if note not in arguments.warned:
-            say(f"note: {as_flags(note)}")
+        if worded(note, as_flags) not in arguments.warned:
+            say(f"note: {worded(note, as_flags)}")

@@ -3,10 +3,10 @@
 import argparse
 from typing import Any
 
-from partialver.analysis.paired import paired_tests
-from partialver.analysis.sample_size import sample_size
 from partialver.cli import options
 from partialver.measures import MEASURES
+from partialver.questions.paired_tests import paired_tests
+from partialver.questions.sample_size import sample_size
 
 
 def register(commands: Any) -> None:

@@ -12,7 +12,7 @@ from partialver.cli import options
 from partialver.cli.streams import check_redirection, is_standard_output
 from partialver.data.origin import Source
 from partialver.errors import DataError
-from partialver.estimators.registry import METHODS
+from partialver.estimators import METHODS
 from partialver.simulation.scenario import Scenario
 from partialver.simulation.simulate import simulate
 
@@ -62,8 +62,8 @@ def _method(entry: Any) -> Any:
     """A name, or a table such as { name = "mi", m = 20 }."""
     if not isinstance(entry, dict):
         return entry
-    kind = METHODS[choice("A method's name", entry.pop("name", None), METHODS)]
-    return kind(**_checked(entry, kind, f"method {kind._name!r}"))
+    name = choice("A method's name", entry.pop("name", None), METHODS)
+    return METHODS[name](**_checked(entry, METHODS[name], f"method {name!r}"))
 
 
 def _checked(table: Any, function: Callable[..., Any], where: str) -> dict[str, Any]:

@@ -1,33 +1,38 @@
-"""Messages give their remedies in Python. At the command line, the same remedies are flags."""
+"""Remedies, as the command line offers them."""
 
-import re
 import shlex
-from collections.abc import Callable
 
-_OPTIONS = (
-    "positive|negative|missing|indeterminate|verified|count|encoding|delimiter|decimal|header|sheet|contrast|interval"
-)
-_VALUE = r"""('[^']*'|"[^"]*"|[\w.+-]+)"""
+from partialver.arguments import several
+from partialver.estimators import METHODS
+from partialver.messages import Call, InPython, Message, Option, Remedy, worded
 
-
-def _bare(text: str) -> str:
-    return text[1:-1] if text[0] in "'\"" else text
-
-
-_RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
-    (rf"\b({_OPTIONS})=\{{{_VALUE}: {_VALUE}\}}", lambda m: f"--{m[1]} {shlex.quote(f'{_bare(m[2])}={_bare(m[3])}')}"),
-    (rf"\b({_OPTIONS}|method)=('[^']*')", lambda m: f"--{m[1]} {shlex.quote(_bare(m[2]))}"),
-    (rf"\b({_OPTIONS})=(?=[ .,)])", r"--\1"),
-    (r"(?:method=)?pv\.(ML|MI)\(model=('[^']*'|\.\.\.)\)", lambda m: f"--method {m[1].lower()} --model {m[2]}"),
-    (r" See \.events\.", ""),
-    (r"never_done=", "--never-done "),
-    (r"labels=False", "--no-labels"),
-    (r"pv\.bounds\(study\)", "'partialver bounds'"),
-    (r"pv\.mnar_analysis\(study\)", "'partialver mnar'"),
-]
+# The arguments and functions whose flags and commands are not their own names with hyphens.
+_FLAGS = {"tests": "test", "covariates": "covariate", "models": "model", "measures": "measure", "rng": "seed"}
+_FLAGS |= {"n_jobs": "jobs"}
+_COMMANDS = {"accuracy": "analyze", "mnar_analysis": "mnar", "paired_tests": "paired", "sample_size": "sample-size"}
+_METHODS = {kind.__name__: name for name, kind in METHODS.items()}
 
 
-def as_flags(message: str) -> str:
-    for pattern, replacement in _RULES:
-        message = re.sub(pattern, replacement, message)
-    return message
+def as_flags(remedy: Remedy) -> str:
+    if isinstance(remedy, InPython):
+        return remedy.otherwise
+    if isinstance(remedy, Option):
+        return _flag(*remedy)
+    assert isinstance(remedy, Call)
+    flags = [_flag(*argument) for argument in remedy.arguments]
+    if remedy.name in _METHODS:
+        return " ".join(["--method", _METHODS[remedy.name], *flags])
+    return "'" + " ".join(["partialver", _COMMANDS.get(remedy.name, remedy.name), *flags]) + "'"
+
+
+def _flag(name: str, value: object, column: object) -> str:
+    if isinstance(value, Message):
+        value = worded(value, as_flags)
+        if name == "method":  # A method's call is all of its flags already.
+            return value
+    flag = _FLAGS.get(name, name).replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{flag}" if value else f"--no-{flag}"
+    prefix = "" if column is None else f"{column}="
+    values = ["VALUE" if prefix else "..."] if value is ... else several(value)
+    return " ".join(f"--{flag} {shlex.quote(f'{prefix}{x}')}" for x in values) or f"--{flag}"

@@ -9,6 +9,7 @@ import pandas as pd
 from partialver.arguments import Array
 from partialver.data.coding import NEGATIVE, factorize, fold, key
 from partialver.errors import DataError, Note, listing, plural
+from partialver.messages import option
 
 _BOX = re.compile(r"(.+?)(___\w+| ?\(choice ?=.*\))")
 
@@ -35,10 +36,12 @@ def unticked(data: pd.DataFrame, name: Any, codes: Array, *, gold: bool) -> list
         unanswered &= np.array([*empty, True])[index]
     if not unanswered.any():
         return []
-    remedy = "name a column of who was verified, with verified=." if gold else "leave their result blank."
+    remedy = (
+        "name a column of who was verified, with " + option("verified") + "." if gold else "leave their result blank."
+    )
     text = (
         f"Column {name!r} is a checkbox, and no box of its question is ticked in "
-        f"{plural(int(unanswered.sum()), 'row')}. That is taken as a result. If it means not done, {remedy}"
+        f"{plural(int(unanswered.sum()), 'row')}. That is taken as a result. If it means not done, " + remedy
     )
     return [Note(text, True)]
 

@@ -20,6 +20,7 @@ from partialver.data.vocabulary import (
     sense,
 )
 from partialver.errors import DataError, Note, listing, plural
+from partialver.messages import joined, option, python_only
 
 POSITIVE, NEGATIVE, MISSING, INDETERMINATE = 1, 0, -1, -2
 MEANINGS = {POSITIVE: "positive", NEGATIVE: "negative", MISSING: "missing", INDETERMINATE: "indeterminate"}
@@ -73,14 +74,14 @@ class Declared:
     def for_column(cls, column: Any, options: Mapping[str, Any], *, by_name_only: bool = False) -> "Declared":
         """Pick out a column's values from options that are each a value, a list, or a mapping by column."""
         values = {}
-        for meaning, option in options.items():
-            given = option.get(column) if isinstance(option, Mapping) else None if by_name_only else option
+        for meaning, stated in options.items():
+            given = stated.get(column) if isinstance(stated, Mapping) else None if by_name_only else stated
             values[meaning] = frozenset(map(key, several(given)))
         everything = [value for group in values.values() for value in group]
         for value in everything:
             if everything.count(value) > 1:
-                both = listing(f"{meaning}=" for meaning, group in values.items() if value in group)
-                raise DataError(f"The value {value!r} of column {column!r} is given in {both}. Keep it in one.")
+                both = joined(" and ", (option(meaning) for meaning, group in values.items() if value in group))
+                raise DataError(f"The value {value!r} of column {column!r} is given in " + both + ". Keep it in one.")
         return cls(**values, by_name=all(isinstance(options.get(x), Mapping) for x in ("positive", "negative")))
 
     @property
@@ -189,15 +190,24 @@ def _ambiguous(name: Any, values: Sequence[Any], keys: Sequence[str], index: Arr
     usual = POSITIVE_WORDS | NEGATIVE_WORDS - {"-"}
     strange = [values[i] for i in open_values if keys[i] not in usual]
     # A value is named only if it is plainly the odd one out, lest a real result be declared missing.
-    odd = repr(strange[0]) if len(strange) == 1 < len(open_values) else "value"
+    any_value = python_only("value", "VALUE")
+    odd = strange[0] if len(strange) == 1 < len(open_values) else any_value
     counts = 1 < len(index) == len(values) <= 16 and all(k.isdigit() for k in keys) and max(map(int, keys)) > 2
+    table = (
+        " If these are numbers of patients, use " + python_only("Study.from_counts, or ") + "a row for each cell and "
+    )
     return DataError(
         f"Cannot tell which values of column {name!r} are positive and which negative. It holds {found}. "
-        f"Say what they mean: positive={{{name!r}: value}}, negative={{{name!r}: value}}, "
-        f"missing={{{name!r}: {odd}}} for one that means not done, or indeterminate={{{name!r}: {odd}}} "
-        "for a result that could not be read."
-        + " If these are numbers of patients, use Study.from_counts, or a row for each cell and count=."
-        * counts
+        "Say what they mean: "
+        + option("positive", any_value, name)
+        + ", "
+        + option("negative", any_value, name)
+        + ", "
+        + option("missing", odd, name)
+        + " for one that means not done, or "
+        + option("indeterminate", odd, name)
+        + " for a result that could not be read."
+        + (table + option("count") + "." if counts else "")
     )
 
 
@@ -207,18 +217,24 @@ def doubts(name: Any, coded: Coded, declared: Declared, *, gold: bool) -> list[N
     negatives = {k for k, (_, meaning) in present.items() if meaning == "negative"}
     stated, texts = declared.among(set(present)).values, []
     for k, (value, meaning) in present.items():
-        remedy = f"If {value!r} means not done, give missing={{{name!r}: {value!r}}}."
+        remedy = f"If {value!r} means not done, give " + option("missing", value, name) + "."
         if meaning == "negative" and k not in stated and (is_dash(k) or (gold and k == "no")):
             # In a gold standard of pos and neg, a "no" or a dash may well mean that there was no biopsy.
             partner = "yes" if k == "no" else "+"
             if len(negatives) > 1 and (partner not in present or len(present.keys() & POSITIVE_WORDS) == 1):
-                texts.append(f"Column {name!r} spells negative in several ways. {remedy}")
+                texts.append(f"Column {name!r} spells negative in several ways. " + remedy)
             elif k != "no" and (k == "\u2014" or (partner not in present and (gold or len(present) > 1))):
-                texts.append(f"The dash in column {name!r} is taken as negative. {remedy}")
+                texts.append(f"The dash in column {name!r} is taken as negative. " + remedy)
         elif meaning == "missing" and k in BARE_DASHES and "+" in present and not negatives:
             texts.append(f"{value!r} is taken as missing in column {name!r}, which leaves it '+' and no negatives.")
         elif k in ("pos", "positive", "neg", "negative") and meaning in ("positive", "negative") and k[0] != meaning[0]:
-            texts.append(f"{value!r} is taken as {meaning} in column {name!r}. Check positive= and negative=.")
+            texts.append(
+                f"{value!r} is taken as {meaning} in column {name!r}. Check "
+                + option("positive")
+                + " and "
+                + option("negative")
+                + "."
+            )
     return [Note(text, True) for text in texts]
 
 

@@ -12,6 +12,7 @@ from partialver.data.coding import MISSING, Declared, factorize, key
 from partialver.data.frames import columns_and_levels
 from partialver.data.vocabulary import means_total, words_of
 from partialver.errors import DataError, Note, listing
+from partialver.messages import option
 
 _COUNTING = {"n", "no", "nr", "num", "number", "#", "count", "counts", "freq", "frequency", "total", "anzahl", "len"}
 _COUNTED = {"patients", "pts", "cases", "subjects", "participants", "people", "persons", "women", "men", "obs"}
@@ -32,7 +33,12 @@ def hidden_counts(data: pd.DataFrame, used: list[str]) -> list[Note]:
         if (named and small and data[used].duplicated().mean() < 0.75) or any(
             _is_grid(cells) for cells in (data[used], data.loc[:, data.columns != name])
         ):
-            return [Note(f"Each row is taken as one patient. If {name!r} counts them, give count={name!r}.", True)]
+            return [
+                Note(
+                    f"Each row is taken as one patient. If {name!r} counts them, give " + option("count", name) + ".",
+                    True,
+                )
+            ]
     return []
 
 

@@ -11,6 +11,7 @@ from partialver.arguments import MAX_STRATA, Array
 from partialver.data.coding import Declared, factorize, fold, key
 from partialver.data.vocabulary import MISSING_WORDS, is_dash
 from partialver.errors import DataError, Note, listing, plural
+from partialver.messages import option, python_only
 
 _MOST_NUMERIC_LEVELS = 10
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+")
@@ -44,11 +45,21 @@ def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[N
         found = listing(f"{values[i]!r} ({plural(int(rows[i]), 'row')})" for i in words)
         raise DataError(
             f"Covariate {column.name!r} is mostly numbers, but also holds {found}. Correct that, or declare it with "
-            f"missing={{{column.name!r}: {values[words[0]]!r}}}. If all are labels, use .astype('category'). "
-            "If that is a value label for a number, read the file with labels=False."
+            + option("missing", values[words[0]], column.name)
+            + ". "
+            + python_only("If all are labels, use .astype('category'). ")
+            + "If that is a value label for a number, read the file with "
+            + option("labels", False)
+            + "."
         )
+    return _as_categories(column, index, values, keys, gaps)
 
-    spellings = defaultdict(list)
+
+def _as_categories(
+    column: pd.Series, index: Array, values: list[object], keys: list[str], gaps: set[str]
+) -> tuple[pd.Series, list[Note]]:
+    """Spellings that differ only in case or spaces are one level."""
+    is_categorical, spellings = isinstance(column.dtype, pd.CategoricalDtype), defaultdict(list)
     for value, k in zip(values, keys, strict=True):
         if k not in gaps:
             spellings[fold(str(value))].append(value)
@@ -56,11 +67,12 @@ def clean(column: pd.Series, missing: frozenset[str]) -> tuple[pd.Series, list[N
     levels = {folded: position for position, folded in enumerate(f for f in order if f in spellings)}
     labels = [min((v.strip() if isinstance(v, str) else v for v in spellings[f]), key=str) for f in levels]
     positions = np.array([levels.get(fold(str(value)), -1) for value in values] + [-1])
+
     merged = [" = ".join(sorted(map(repr, group))) for group in spellings.values() if len(group) > 1]
     notes = [Note(f"Covariate {column.name!r}: spellings taken as one level: {listing(merged)}.")] if merged else []
     for dash in (label for label in labels if is_dash(key(label)) and "+" not in keys):
         text = f"The dash in covariate {column.name!r} is taken as a level. If it means unknown, give "
-        notes.append(Note(f"{text}missing={{{column.name!r}: {dash!r}}}.", True))
+        notes.append(Note(text + option("missing", dash, column.name) + ".", True))
     return pd.Series(pd.Categorical.from_codes(positions[index], labels), name=column.name), notes
 
 

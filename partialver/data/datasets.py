@@ -1,9 +1,10 @@
 """Published studies. The patient-level records are expanded from the published counts, not original records."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from partialver.arguments import choice
-from partialver.data.study import Study
+from partialver.data.study import Study, patients_of, study_of
 
 __all__ = ["load", "names"]
 
@@ -78,5 +79,5 @@ def load(name: str) -> Study:
     counted = Study.from_counts(**published.counts)
     data = counted.data.rename(columns={counted.disease: published.disease})
     study = Study(data, tests=counted.tests, disease=published.disease, covariates=counted.covariates)
-    study._source = f"{published.citation} The records are expanded from the published counts."
-    return study
+    citation = f"{published.citation} The records are expanded from the published counts."
+    return study_of(replace(patients_of(study), citation=citation), study.notes)

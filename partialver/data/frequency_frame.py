@@ -51,7 +51,7 @@ def default_test_names(number: int) -> list[str]:
     return ["test"] if number == 1 else [f"test{i + 1}" for i in range(number)]
 
 
-def expand(frame: pd.DataFrame, count: str) -> pd.DataFrame:
+def expand(frame: pd.DataFrame, count: str | None) -> pd.DataFrame:
     """One row for each patient."""
     rows = np.repeat(np.arange(len(frame)), frequencies(frame[count], f"Column {count!r}"))
     return frame.drop(columns=count).iloc[rows].reset_index(drop=True)

@@ -1,6 +1,7 @@
 """The coded patients behind a `Study`: the form in which the rest of the library sees the data."""
 
 import keyword
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,13 @@ from partialver.data.coding import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
 from partialver.data.covariates import cross, many_valued
 from partialver.errors import DataError, Note, listing, plural
 from partialver.measures import pattern_names
+from partialver.messages import call, option, python_only
 
 DISEASED, HEALTHY, UNVERIFIED = 0, 1, 2
+
+
+def likelihood_model(formula: str) -> str:
+    return option("method", call("ML", model=formula))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,9 @@ class Patients:
     case_control: bool = False
     prevalence: float | None = None
     never_done: tuple[str, ...] = ()  # the columns whose gaps were there when verification was decided
+    notes: tuple[Note, ...] = ()  # on how the values were read
+    from_counts: bool = False  # whether the source is the library's own table of counts
+    citation: str = ""
 
     @property
     def patterns(self) -> int:
@@ -83,6 +92,11 @@ class Patients:
         return replace(self) if keep.all() else self.take(np.flatnonzero(keep))
 
     @property
+    def determinate(self) -> Array:
+        """The rows that are not left out for an indeterminate result."""
+        return ~(self.exclusions["indeterminate test result"] | self.exclusions["indeterminate gold standard"])
+
+    @property
     def has_gaps(self) -> bool:
         """Whether some patients lack a test result or a covariate."""
         return any(self.total(rows) for reason, rows in self.exclusions.items() if "indeterminate" not in reason)
@@ -129,7 +143,7 @@ class Patients:
                     what, names = "value", [name for name, x in self.covariates[rows].items() if x.isna().any()]
                 columns = " or ".join(map(repr, names))
                 text = f"Left out: {plural(number, 'patient')} with no {what} for {columns}."
-                notes.append(Note(f"{text} Only method='mi' keeps them, by imputation.", True))
+                notes.append(Note(f"{text} Only " + option("method", "mi") + " keeps them, by imputation.", True))
         return notes
 
     # The rest is for analysed patients, whose tests and covariates have no gaps.
@@ -218,14 +232,19 @@ class Patients:
         tests = (" * " if crossed else " + ").join(map(quoted, self.tests))
         return " + ".join([tests, *map(quoted, self.covariates)])
 
-    def require_strata(self, call: str = "method=pv.ML(model={formula})") -> Array:
-        """The counts, or a message that shows `call` if a covariate is continuous."""
+    def require_strata(self, remedy: Callable[[str], str] = likelihood_model) -> Array:
+        """The counts, or a message that shows the `remedy` for a formula if a covariate is continuous."""
         if self.continuous:
-            name, example = self.continuous[0], call.format(formula=repr(self.example_formula()))
+            name, example = self.continuous[0], remedy(self.example_formula())
             raise DataError(
                 f"{listing(map(repr, self.continuous))} looks continuous ({self.covariates[name].nunique():,} values), "
-                f"so it cannot define strata. Give a model, as in {example}, "
-                "or cut it into a few groups. If its values are labels, make it a category with .astype('category')."
+                f"so it cannot define strata. Give a model, as in "
+                + example
+                + ", or cut it into a few groups. "
+                + python_only(
+                    "If its values are labels, make it a category with .astype('category').",
+                    "If its values are labels, write them as text.",
+                )
             )
         return self.counts
 

@@ -8,6 +8,7 @@ import pandas as pd
 from partialver.arguments import Array
 from partialver.data.coding import MISSING, NEGATIVE, POSITIVE, Declared, code, fold
 from partialver.errors import DataError, Note, listing, plural
+from partialver.messages import option
 
 _VERIFICATION = re.compile(r"verif|referr|done|performed|biopsied|underwent|work.?up|^v$")
 
@@ -50,7 +51,7 @@ def hidden_gaps(data: pd.DataFrame, used: list[str], gold: Array, disease: str) 
             text = (
                 f"Column {name!r} suggests that some patients were not verified, yet {disease!r} has a value in "
                 f"{plural(int((supposed != MISSING).sum()), 'such row')}. If those were filled in, nothing is being "
-                f"corrected for them: give verified={name!r}."
+                f"corrected for them: give " + option("verified", name) + "."
             )
             return [Note(text, True)]
     return []

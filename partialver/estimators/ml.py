@@ -1,19 +1,26 @@
 """Maximum likelihood under missing at random: Begg and Greenes (1983), for any number of tests and strata."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from partialver.arguments import Array
-from partialver.data.patients import Patients
-from partialver.estimators.base import Fit, Method, proportions
-from partialver.estimators.cells import cell_risk, expected_table
-from partialver.estimators.formulas import check_model, describe_model
-from partialver.estimators.records import Records
-from partialver.estimators.regression import likelihood_fit
-from partialver.estimators.tilt import Odds, by_pattern, check_odds, tilt_slope, tilted
+from partialver.errors import DataError, Note
+from partialver.fitting.begg_greenes import begg_greenes
+from partialver.fitting.contributions import Contributions, fit_by, refitted
+from partialver.fitting.disease_model import by_risk, model_notes
+from partialver.fitting.estimator import Description, Estimator, Method
+from partialver.fitting.fit import Fit
+from partialver.fitting.formulas import check_model, describe_model
+from partialver.fitting.probability import Fitted, by_formula, trained_on
+from partialver.fitting.records import Records
+from partialver.fitting.tilt import by_pattern, check_odds
+from partialver.fitting.uncertainty import Stated
+from partialver.messages import python_only
+
+_REFITS = 200
 
 
 @dataclass(frozen=True)
@@ -32,51 +39,51 @@ class ML(Method):
     model: Any = None
     odds_ratio: float | Sequence[float] = 1.0
 
-    _name = "ml"
-
     def __post_init__(self) -> None:
         check_model("model", self.model)
-        object.__setattr__(self, "odds_ratio", self._odds)
-
-    @property
-    def _saturated(self) -> bool:
-        return self.model is None
-
-    @property
-    def _default_interval(self) -> str:
-        return "jeffreys" if self._saturated else "normal"
-
-    @property
-    def _odds(self) -> Odds:
-        return check_odds(self.odds_ratio)
-
-    def _describe(self) -> str:
-        return "maximum likelihood (Begg and Greenes)" + describe_model("disease", self.model)
-
-    def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
-        return likelihood_fit(Records.of(patients), self.model, self._odds, rng, by_stratum)
-
-    def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
-        odds = by_pattern(self._odds, counts.shape[-2])
-        table = expected_table(counts, odds)
-        if not counts[..., 2].any():
-            return Fit(proportions(table), completed=table[..., None, :, :])
-        return Fit(proportions(table), covariance(counts, odds, table))
+        object.__setattr__(self, "odds_ratio", check_odds(self.odds_ratio))
 
 
-def covariance(counts: Array, odds: Array, table: Array) -> Array:
-    """The covariance of the table's probabilities, from the influence function.
+class Likelihood(Estimator[ML]):
+    name, options = "ml", ML
 
-    A patient adds (a, 1 - a) to the row of their pattern, with a = t(p) if unverified and a = D + (D - p) t'(p) u/v if
-    verified, where p is the cell's risk, t(p) that risk `tilted`, u the cell's unverified and v its verified.
-    """
-    risk, verified = cell_risk(counts)
-    leverage = tilt_slope(risk, odds) * counts[..., 2] / verified
-    a = np.stack([1 + (1 - risk) * leverage, -risk * leverage, tilted(risk, odds)], axis=-1)
-    added = np.stack([a, 1 - a], axis=-1)
-    n = counts.sum(axis=(-3, -2, -1))[..., None, None]
-    squares = ((counts[..., None] * added).mT @ added).sum(axis=-4)
-    patterns = counts.shape[-2]
-    blocks = np.einsum("...kij,kl->...kilj", squares, np.eye(patterns)).reshape(*n.shape[:-2], 2 * patterns, -1)
-    mean = table.reshape(*n.shape[:-2], 1, -1) / n
-    return (blocks / n - mean.mT * mean) / n
+    def describe(self) -> Description:
+        model = self.method.model
+        by = "the delta method (Begg and Greenes 1983)" if isinstance(model, str | None) else "the bootstrap"
+        return Description(
+            "maximum likelihood (Begg and Greenes)" + describe_model("disease", model),
+            f"Standard errors are by {by}.",
+            by_strata=model is None,
+            odds=check_odds(self.method.odds_ratio),
+            default_interval="jeffreys" if model is None else "normal",
+        )
+
+    def fit_strata(self, counts: Array, rng: np.random.Generator) -> Fit:
+        return begg_greenes(counts, by_pattern(self.about.odds, counts.shape[-2]))
+
+    def fit_model(self, records: Records, rng: np.random.Generator) -> Fit:
+        model = self.method.model
+        fit = fit_by(self._predicted, records, rng, bootstrap=isinstance(model, str))
+        fit = fit.noting(*model_notes(records, model))
+        return fit if isinstance(model, str) else self._with_bootstrap_errors(fit, records, rng)
+
+    def _predicted(self, records: Records, rng: np.random.Generator) -> Contributions:
+        model, odds = self.method.model, by_pattern(self.about.odds, records.patients.patterns)[records.pattern]
+        if isinstance(model, str):
+            return by_risk(by_formula(records, model, "disease"), odds)
+        return by_risk(Fitted(trained_on(records, model, rng)), odds)
+
+    def _with_bootstrap_errors(self, fit: Fit, records: Records, rng: np.random.Generator) -> Fit:
+        masses = refitted(records, self._predicted, slice(None), _REFITS, rng).reshape(*records.batch, _REFITS, -1)
+        masses *= fit.masses.sum(axis=(-2, -1), keepdims=True) / masses.sum(axis=-1, keepdims=True)
+        usable = ~np.isnan(masses[..., :1])
+        if usable.mean() < 0.9:
+            kind = type(self.method.model).__name__
+            raise DataError(f"{kind} could not be refitted to many bootstrap samples. Use a formula.")
+        centred = np.where(usable, masses - np.nanmean(masses, axis=-2, keepdims=True), 0)
+        covariance = centred.mT @ centred / (usable.sum(axis=-2, keepdims=True) - 1)
+        note = Note(
+            f"Standard errors come from {_REFITS} bootstrap refits of the classifier. They do not cover its bias, "
+            "which " + python_only("pv.DoublyRobust", "doubly robust estimation") + " guards against."
+        )
+        return replace(fit, uncertainty=Stated(covariance)).noting(note)

@@ -1,31 +1,31 @@
 """The verified patients alone: the biased analysis, for comparison."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from partialver.arguments import Array
 from partialver.data.patients import Patients
-from partialver.estimators.base import Fit, Method, proportions
+from partialver.fitting.estimator import Description, Estimator, Method, draws_by_strata
+from partialver.fitting.fit import Fit
 
 
 @dataclass(frozen=True)
 class Naive(Method):
-    _name = "naive"
+    """No correction."""
 
-    @property
-    def _default_interval(self) -> str:
-        return "jeffreys"
 
-    def _describe(self) -> str:
-        return "the verified patients only, with no correction"
+class VerifiedOnly(Estimator[Naive]):
+    name, options = "naive", Naive
 
-    def _fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
+    def describe(self) -> Description:
+        return Description("the verified patients only, with no correction", default_interval="jeffreys")
+
+    def fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
         verified = counts.sum(axis=-3, keepdims=True) * [1.0, 1.0, 0.0]
-        completed = verified[..., :2]
-        return Fit(proportions(completed[..., 0, :, :]), completed=completed, samplers=self._samplers(verified))
+        return replace(Fit.of_completed(verified[..., :2]), drawn=draws_by_strata(verified))
 
-    def _fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
+    def fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         if by_stratum:
-            return super()._fit(patients, rng, by_stratum=True)
-        return self._fit_counts(patients.analysed.overall_counts[None], rng)
+            return super().fit(patients, rng, by_stratum=True)
+        return self.fit_counts(patients.analysed.overall_counts[None], rng)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,21 @@ import pandas as pd
 from partialver.arguments import Array, choice
 from partialver.data.patients import Patients, quoted
 from partialver.errors import DataError, Note
-from partialver.estimators.base import Fit, Method
-from partialver.estimators.cells import cell_risk
-from partialver.estimators.contributions import assemble
-from partialver.estimators.formulas import check_model, design_matrix
-from partialver.estimators.ml import ML
-from partialver.estimators.probability import Fitted, separation
-from partialver.estimators.records import Records
-from partialver.estimators.regression import by_risk
-from partialver.estimators.tilt import tilted
+from partialver.fitting.begg_greenes import begg_greenes
+from partialver.fitting.cells import cell_risk
+from partialver.fitting.contributions import assemble
+from partialver.fitting.disease_model import by_risk
+from partialver.fitting.estimator import Description, Estimator, Method
+from partialver.fitting.fit import Fit
+from partialver.fitting.formulas import check_model, design_matrix
+from partialver.fitting.probability import Fitted, separation
+from partialver.fitting.records import Records
+from partialver.fitting.tilt import tilted
+from partialver.fitting.uncertainty import Unknown
 from partialver.inference import latent
 from partialver.inference.delta import diagonal, sandwich
 from partialver.inference.regression import orthonormaliser
+from partialver.messages import call
 
 _STARTS = np.geomspace(1 / 100, 100, 7)  # Odds ratios between the unverified and the verified.
 _DISEASED, _VERIFIED = np.array([1, 0, 1, 0]), np.array([1, 1, 0, 0])
@@ -83,8 +86,6 @@ class SelectionModel(Method):
     test: str | Mapping[str, str] | None = None
     verification: str | None = None
 
-    _name = "selection"
-
     def __post_init__(self) -> None:
         tests = self.test.values() if isinstance(self.test, Mapping) else [self.test]
         for name, formula in [
@@ -96,67 +97,82 @@ class SelectionModel(Method):
                 raise DataError(f"A selection model's {name} must be a formula; got {formula!r}.")
             check_model(name, formula)
 
-    @property
-    def _saturated(self) -> bool:
-        return False
 
-    @property
-    def _assumption(self) -> str | None:
-        return "the logistic models for the disease, the tests and verification have the right form"
+class Selection(Estimator[SelectionModel]):
+    name, options = "selection", SelectionModel
 
-    def _describe(self) -> str:
-        return "the selection model of Kosinski and Barnhart"
+    def describe(self) -> Description:
+        return Description(
+            "the selection model of Kosinski and Barnhart",
+            "The models were fitted by maximum likelihood (Kosinski and Barnhart 2003a).",
+            by_strata=False,
+            assumes="the logistic models for the disease, the tests and verification have the right form",
+        )
 
-    def _estimate(self, counts: Array, rng: np.random.Generator) -> Fit:
-        return ML()._estimate(counts, rng)
+    def fit_strata(self, counts: Array, rng: np.random.Generator) -> Fit:
+        return begg_greenes(counts)
 
-    def _fit_model(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
-        from scipy.linalg import block_diag
-
-        records = Records.of(patients)
-        if nobody := records.patterns_unverified():
-            raise DataError(f"Nobody with {nobody} is verified, so the model is not identified. See pv.bounds(study).")
-        formulas = self._formulas(patients)
-        parts = _parts(records, formulas)
+    def fit_model(self, records: Records, rng: np.random.Generator) -> Fit:
+        formulas = self._formulas(records.patients)
+        parts = _identified_parts(records, formulas)
         factors = [part.factor for part in parts]
-        size, rank = sum(part.basis.shape[1] for part in parts), latent.determined(factors, records.counts)
-        if rank < size:
-            raise DataError(
-                f"The selection model is not identified: it has {size} parameters, and the data have only {rank} "
-                "degrees of freedom for them. Add a covariate or drop a term, or use pv.mnar_analysis(study)."
-            )
-        risk = cell_risk(patients.overall_counts + 0.5)[0][records.pattern]
+
+        risk = cell_risk(records.patients.overall_counts + 0.5)[0][records.pattern]
         climbs = [latent.maximise(factors, records.counts, tilted(risk, odds)) for odds in _STARTS]
         theta, best = max(climbs, key=lambda climb: climb[1].log_likelihood)
         inverse, notes = _covariance(records, factors[-1], best, [climb[1] for climb in climbs])
-        fitted = Fitted(best.posterior, best.posterior_gradient, best.scores @ inverse)
-        fit = assemble(records, by_risk(fitted), by_stratum)
 
-        basis = block_diag(*(part.basis for part in parts))
-        table = pd.DataFrame([(x.outcome, term) for x in parts for term in x.terms], columns=["outcome", "term"])
-        table = table.assign(estimate=basis @ theta, se=np.sqrt(diagonal(sandwich(basis, inverse))))
-        found = SelectionDiagnostics(best.log_likelihood, np.array([x.log_likelihood for _, x in climbs]), table)
-        outcomes = [part.outcome for part in parts]
-        models = "; ".join(f"{outcome} ~ {formula}" for outcome, formula in zip(outcomes, formulas, strict=True))
-        return replace(fit, notes=(Note(f"The selection model is: {models}."), *notes), diagnostics=found)
+        def influence(derivative: Array) -> Array:
+            return np.einsum("...p,gsp->...gs", derivative @ best.posterior_gradient @ inverse, best.scores)
+
+        fit = assemble(records, by_risk(Fitted(best.posterior, influence)))
+        starts = np.array([climb.log_likelihood for _, climb in climbs])
+        models = "; ".join(f"{part.outcome} ~ {formula}" for part, formula in zip(parts, formulas, strict=True))
+        return replace(
+            fit,
+            uncertainty=Unknown() if np.isnan(inverse).any() else fit.uncertainty,
+            notes=(Note(f"The selection model is: {models}."), *notes),
+            diagnostics=SelectionDiagnostics(best.log_likelihood, starts, _coefficients(parts, theta, inverse)),
+        )
 
     def _formulas(self, patients: Patients) -> list[str]:
         """For the disease, each test, and verification."""
-        disease, tests, others = quoted(patients.disease), list(map(quoted, patients.tests)), patients.covariates
-        covariates = list(map(quoted, others))
-        given: Mapping[str, Any] = (
-            self.test if isinstance(self.test, Mapping) else dict.fromkeys(patients.tests, self.test)
-        )
+        method, disease = self.method, quoted(patients.disease)
+        tests, covariates = list(map(quoted, patients.tests)), list(map(quoted, patients.covariates))
+        given = method.test if isinstance(method.test, Mapping) else dict.fromkeys(patients.tests, method.test)
         for name in given:
             choice("Each key of test", name, patients.tests)
         return [
-            self.model or " + ".join(covariates) or "1",
+            method.model or " + ".join(covariates) or "1",
             *(
                 given.get(name) or " + ".join([" * ".join([disease, *tests[:i]]), *covariates])
                 for i, name in enumerate(patients.tests)
             ),
-            self.verification or " + ".join([*tests, *covariates, disease]),
+            method.verification or " + ".join([*tests, *covariates, disease]),
         ]
+
+
+def _coefficients(parts: list[_Part], theta: Array, covariance: Array) -> pd.DataFrame:
+    from scipy.linalg import block_diag
+
+    basis = block_diag(*(part.basis for part in parts))
+    table = pd.DataFrame([(x.outcome, term) for x in parts for term in x.terms], columns=["outcome", "term"])
+    return table.assign(estimate=basis @ theta, se=np.sqrt(diagonal(sandwich(basis, covariance))))
+
+
+def _identified_parts(records: Records, formulas: list[str]) -> list[_Part]:
+    if nobody := records.patterns_unverified():
+        raise DataError(
+            f"Nobody with {nobody} is verified, so the model is not identified. See " + call("bounds") + "."
+        )
+    parts = _parts(records, formulas)
+    size, rank = sum(x.basis.shape[1] for x in parts), latent.determined([x.factor for x in parts], records.counts)
+    if rank < size:
+        raise DataError(
+            f"The selection model is not identified: it has {size} parameters, and the data have only {rank} "
+            "degrees of freedom for them. Add a covariate or drop a term, or use " + call("mnar_analysis") + "."
+        )
+    return parts
 
 
 def _parts(records: Records, formulas: list[str]) -> list[_Part]:
@@ -182,14 +198,14 @@ def _covariance(
     records: Records, verification: latent.Factor, best: latent.Evaluated, climbs: list[latent.Evaluated]
 ) -> tuple[Array, list[Note]]:
     """The inverse information, or NaN if the maximum is not a regular one; and what is wrong with the likelihood."""
-    advice = "Prefer pv.mnar_analysis(study), which shows the result under each assumption."
+    advice = "Prefer " + call("mnar_analysis") + ", which shows the result under each assumption."
     unverified = records.counts[:, 2] / records.counts[:, 2].sum()
     score = np.einsum("rs,rsp->p", records.counts, best.scores)
     inverse = np.linalg.pinv(best.information, hermitian=True)
     if np.linalg.eigvalsh(best.information)[0] < 1e-3 or score @ inverse @ score > 1e-6:
         text = (
             "The likelihood is flat, or rises for ever as a coefficient grows, so the model is at its limit and has "
-            f"no standard errors. {advice}"
+            "no standard errors. " + advice
         )
         formula = records.patients.example_formula()
         causes = [note for event in ("disease", "verification") for note in separation(records, formula, event)]
@@ -200,11 +216,11 @@ def _covariance(
     if se > _FLAT:
         text = (
             "The likelihood is flat: it fixes the odds ratio between disease and verification only to within a factor "
-            f"of {np.exp(min(1.96 * se, 100)):,.3g} either way, and the normal intervals are rough. {advice}"
+            f"of {np.exp(min(1.96 * se, 100)):,.3g} either way, and the normal intervals are rough. " + advice
         )
         notes.append(Note(text, True))
     rivals = [x for x in climbs if x.log_likelihood > best.log_likelihood - _RIVAL]
     if any(unverified @ abs(x.posterior - best.posterior) > 0.01 for x in rivals):
-        text = f"The likelihood has another maximum that fits almost as well and gives other estimates. {advice}"
+        text = "The likelihood has another maximum that fits almost as well and gives other estimates. " + advice
         notes.append(Note(text, True))
     return inverse, notes

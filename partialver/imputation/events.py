@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from partialver.errors import Note, listing
+from partialver.messages import python_only
 
 
 class Event(NamedTuple):
@@ -14,6 +15,10 @@ class Event(NamedTuple):
     event: str
     detail: str
     serious: bool = False
+
+
+def distinct(events: Iterable[Event]) -> list[Event]:
+    return sorted(set(events), key=lambda event: tuple(map(str, event)))
 
 
 def tabulate_events(events: Iterable[Event]) -> pd.DataFrame:
@@ -25,10 +30,12 @@ def tabulate_events(events: Iterable[Event]) -> pd.DataFrame:
 
 def event_notes(events: Iterable[Event], *, brief: bool = True) -> list[Note]:
     """A note for each carried column, and one warning for all the interventions in the models."""
-    unique = sorted(set(events), key=lambda event: tuple(map(str, event)))
-    notes = [Note(f"{e.column!r}: {e.detail}", e.serious) for e in unique if e.event == "carried through" or not brief]
+    unique = distinct(events)
+    notes = [Note(f"{e.column!r}: " + e.detail, e.serious) for e in unique if e.event == "carried through" or not brief]
     others = dict.fromkeys(f"{e.event} ({e.column!r})" for e in unique if e.event != "carried through")
     if brief and others:
         serious = any(e.serious for e in unique if e.event != "carried through")
-        notes.append(Note(f"The imputation models needed help with: {listing(others)}. See .events.", serious))
+        notes.append(
+            Note(f"The imputation models needed help with: {listing(others)}." + python_only(" See .events."), serious)
+        )
     return notes

@@ -20,7 +20,7 @@ from partialver.imputation.plan import Plan, Target, make_plan
 
 def imputable(patients: Patients) -> Patients:
     """One row for each patient, without those left out for an indeterminate result."""
-    rows = np.flatnonzero(_determinate(patients))
+    rows = np.flatnonzero(patients.determinate)
     if patients.weight is None:
         return patients.take(rows)
     if patients.total() > MAX_ROWS:
@@ -28,10 +28,6 @@ def imputable(patients: Patients) -> Patients:
     expanded = patients.take(rows.repeat(patients.weight[rows]))
     source = expanded.source.drop(columns=patients.count_column).reset_index(drop=True)
     return replace(expanded, weight=None, source=source, count_column=None)
-
-
-def _determinate(patients: Patients) -> Array:
-    return ~(patients.exclusions["indeterminate test result"] | patients.exclusions["indeterminate gold standard"])
 
 
 def coded_frame(patients: Patients) -> pd.DataFrame:
@@ -114,7 +110,7 @@ def from_finished(patients: Patients, frames: Any) -> Iterator[Patients]:
     for number, frame in enumerate(frames, 1):
         require_columns(frame.columns, observed.columns)
         if len(frame) == len(patients.gold) != len(observed) and patients.weight is None:
-            frame = frame[_determinate(patients)]
+            frame = frame[patients.determinate]
         elif len(frame) > len(observed):
             binary = [*patients.tests, patients.disease]
             frame = frame[np.all([_codes(kept, name, frame[name]) != INDETERMINATE for name in binary], axis=0)]

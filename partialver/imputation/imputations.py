@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -11,11 +12,14 @@ from partialver.arguments import MAX_IMPUTATIONS, Seed, entropy, whole_number
 from partialver.data.frames import as_pandas
 from partialver.data.origin import reading_notes
 from partialver.data.study import Study, coding_notes, patients_of
-from partialver.errors import DataError, Note, announce, listing
+from partialver.display.blocks import Block, Bullets, Heading, table_of
+from partialver.display.numbers import blank_or, number
+from partialver.errors import DataError, Note, announce, listing, plural
 from partialver.imputation import diagnostics, engine, long_format
 from partialver.imputation.columns import plain
 from partialver.imputation.engine import Filled
-from partialver.imputation.events import Event, event_notes, tabulate_events
+from partialver.imputation.events import Event, distinct, event_notes, tabulate_events
+from partialver.imputation.figures import FIGURES
 from partialver.imputation.for_study import imputable, study_plan
 from partialver.imputation.plan import check_predictors, make_plan
 from partialver.result import Plottable
@@ -38,29 +42,6 @@ class Imputations(Plottable, Sequence[pd.DataFrame]):
     _study: Study | None
 
     @classmethod
-    def _of(
-        cls,
-        data: pd.DataFrame,
-        filled: dict[Any, Filled],
-        m: int,
-        events: list[Event],
-        notes: list[Note],
-        study: Study | None,
-    ) -> "Imputations":
-        filled = {name: filled[name] for name in data if name in filled}
-        rows = [(name, x.model, len(x.rows), diagnostics.rhat(x.trace)) for name, x in filled.items()]
-        frame = pd.DataFrame(rows, columns=["column", "model", "gaps", "rhat"])
-        return cls(
-            frame,
-            announce([*notes, *event_notes(events), *diagnostics.unmixed_notes(filled)]),
-            data,
-            filled,
-            m,
-            tuple(events),
-            study,
-        )
-
-    @classmethod
     def from_long(cls, long: pd.DataFrame) -> "Imputations":
         """Take in mice's long format, as R's ``complete(imp, "long", include = TRUE)`` gives it."""
         original, filled, m = long_format.unstack(as_pandas(long))
@@ -70,7 +51,7 @@ class Imputations(Plottable, Sequence[pd.DataFrame]):
             if original[name].isna().any() and (name not in filled or pd.isna(filled[name].values).any())
         ]
         notes = [Note(f"The imputations leave gaps in {listing(map(repr, left))}.", True)] if left else []
-        return cls._of(original, filled, m, [], notes, None)
+        return _gathered(original, filled, m, [], notes, None)
 
     def __len__(self) -> int:
         return self._m
@@ -111,6 +92,20 @@ class Imputations(Plottable, Sequence[pd.DataFrame]):
         """Observed against imputed values: columns ``column, statistic, observed, imputed``."""
         return diagnostics.observed_and_imputed(self._original(), self._filled)
 
+    def _blocks(self) -> list[Block]:
+        frame = self._frame
+        columns = {"Column": [str(name) for name in frame["column"]], "Model": list(frame["model"])}
+        columns |= {"Gaps": [f"{n:,}" for n in frame["gaps"]], "R-hat": [blank_or(number, x) for x in frame["rhat"]]}
+        events = [f"{e.column}, {e.event}: " + e.detail for e in interventions(self)]
+        found: list[Block] = [
+            f"{plural(len(self), 'imputation')} of {plural(len(self._data), 'row')}.",
+            table_of(columns, 2),
+        ]
+        return [*found, Heading("Events"), Bullets(events)] if events else found
+
+    def _figures(self) -> dict[str, Callable[..., None]]:
+        return {kind: partial(draw, self._original(), self._filled) for kind, draw in FIGURES.items()}
+
     def _original(self) -> pd.DataFrame:
         """The data with every imputed cell blank, including those that held a code such as 99."""
         original = self._data.copy()
@@ -118,6 +113,38 @@ class Imputations(Plottable, Sequence[pd.DataFrame]):
             if not original[name].isna().to_numpy()[column.rows].all():
                 original[name] = plain(original[name]).mask(np.isin(np.arange(len(original)), column.rows))
         return original
+
+
+def _gathered(
+    data: pd.DataFrame,
+    filled: dict[Any, Filled],
+    m: int,
+    events: list[Event],
+    notes: list[Note],
+    study: Study | None,
+) -> Imputations:
+    filled = {name: filled[name] for name in data if name in filled}
+    rows = [(name, x.model, len(x.rows), diagnostics.rhat(x.trace)) for name, x in filled.items()]
+    frame = pd.DataFrame(rows, columns=["column", "model", "gaps", "rhat"])
+    return Imputations(
+        frame,
+        announce([*notes, *event_notes(events), *diagnostics.unmixed_notes(filled)]),
+        data,
+        filled,
+        m,
+        tuple(events),
+        study,
+    )
+
+
+def interventions(imputations: Imputations) -> list[Event]:
+    """The distinct events, but for columns carried through, with their remedies still as data."""
+    return [event for event in distinct(imputations._events) if event.event != "carried through"]
+
+
+def imputed_study(imputations: Imputations) -> Study | None:
+    """The study that some imputations complete, if they were made from one."""
+    return imputations._study
 
 
 def impute(
@@ -181,4 +208,4 @@ def impute(
     filled, events = engine.run(plan, frame, m, cycles, entropy(rng), n_jobs, progress)
     if not filled:
         notes.append(Note("There is nothing to impute, so every frame is the original."))
-    return Imputations._of(frame, filled, m, events, notes, data if isinstance(data, Study) else None)
+    return _gathered(frame, filled, m, events, notes, data if isinstance(data, Study) else None)

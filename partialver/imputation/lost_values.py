@@ -11,6 +11,7 @@ from partialver.data.covariates import many_valued
 from partialver.data.patients import DISEASED, UNVERIFIED
 from partialver.errors import Note, listing
 from partialver.imputation.events import Event
+from partialver.messages import option
 
 _RARELY = 0.01
 
@@ -54,7 +55,7 @@ def doubts_about_loss(columns: pd.DataFrame, name: str, status: Array) -> list[E
         return []
     detail = (
         f"{sign} The gaps are imputed as values that were known at referral and lost later. If they were never "
-        f"measured, that biases the result: give never_done={name!r}."
+        f"measured, that biases the result: give " + option("never_done", name) + "."
     )
     return [Event(name, "perhaps never done", detail, True)]
 

@@ -15,6 +15,7 @@ from partialver.errors import DataError, listing, plural
 from partialver.imputation.columns import CARRIED, MAX_LEVELS, Column, encode, kind_of, plain
 from partialver.imputation.events import Event
 from partialver.inference.learners import is_classifier
+from partialver.messages import option, python_only
 
 DEFAULT_MODELS = {"binary": "logistic", "categorical": "multinomial", "numeric": "pmm"}
 FOR_CATEGORIES = ("logistic", "multinomial", "saturated")
@@ -44,11 +45,12 @@ def make_plan(frame: pd.DataFrame, models: Mapping[Any, Any], predictors: Mappin
     for name in sorted(frame, key=str):
         series, kind = plain(frame[name]), kind_of(frame[name])
         if name in models and models[name] is None:
-            events.append(_carried(series, "models= says to leave it", asked=True))
+            events.append(_carried(series, option("models") + " says to leave it", asked=True))
         elif kind == "empty":
             raise DataError(
                 f"Column {name!r} has no observed value, so it cannot be imputed. Drop it, or carry it through with "
-                f"models={{{name!r}: None}}."
+                + option("models", python_only("None", "none"), name)
+                + "."
             )
         elif name in models:
             columns.append(encode(series, categorical=_is_for_categories(name, models[name], series)))
@@ -107,7 +109,7 @@ def _is_for_categories(name: Any, model: Any, series: pd.Series) -> bool:
 
 def _carried(series: pd.Series, reason: str, *, asked: bool) -> Event:
     gaps = int(series.isna().sum())
-    detail = f"carried through, neither imputed nor used as a predictor, because {reason}."
+    detail = "carried through, neither imputed nor used as a predictor, because " + reason + "."
     if gaps:
         detail += f" It keeps its {plural(gaps, 'gap')}."
     return Event(series.name, "carried through", detail, bool(gaps) and not asked)

@@ -1,1 +1,1 @@
-"""Text, figures and HTML from results."""
+"""One document with all that is known of a study."""

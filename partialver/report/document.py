@@ -1,51 +1,98 @@
-"""The blocks that a summary is made of, and how numbers are printed in them."""
+"""One self-contained HTML file with all that a paper needs."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+import os
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-import numpy as np
+from partialver.data.description import coding_sentence, counts_blocks, flow_diagram, size_sentence
+from partialver.data.origin import sources_of
+from partialver.data.study import Study, patients_of
+from partialver.display.blocks import Block, Bullets, Figure
+from partialver.display.html import as_page
+from partialver.errors import DataError, cause, listing
+from partialver.estimators.mi import MI
+from partialver.estimators.ml import ML
+from partialver.evaluation.answer import Answer
+from partialver.questions.accuracy.estimated import Estimated, answer_of
+from partialver.questions.bounds import bounds
+from partialver.questions.mnar import mnar_analysis
+from partialver.report.files import check_not_data, check_output, write_atomically
+from partialver.report.methods_paragraph import methods_blocks
+from partialver.report.overview import overview
+from partialver.result import Plottable, blocks_of
 
-
-class Heading(NamedTuple):
-    text: str
-
-
-class Table(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
-    labels: int = 1  # how many of the first columns are text, set flush left
-
-
-class Bullets(NamedTuple):
-    items: list[str]
-
-
-Block: TypeAlias = str | Heading | Table | Bullets
-
-
-def number(value: float, places: int = 3) -> str:
-    if np.isnan(value):
-        return "NaN"
-    if np.isinf(value):
-        return "inf" if value > 0 else "-inf"
-    if 0 < abs(value) < 10.0**-places and abs(value) > 1e-12:
-        return f"{value:.1g}"
-    return f"{round(value, places) + 0.0:,.{places}f}"
+_CAPTIONS = {
+    "forest": "Estimates and their intervals. Any open markers are from the verified patients alone.",
+    "kappa": "Agreement with the gold standard, by the weight of each error.",
+    "convergence": "The convergence of the EM algorithm.",
+    "region": "The pairs of sensitivity and specificity that the data allow. On the dotted line a test is useless.",
+    "tipping": "The results if the unverified were more, or less, often diseased than the verified.",
+}
 
 
-def blank_or(show: Callable[[float], str], value: float) -> str:
-    return "" if np.isnan(value) else show(value)
+def write_report(study: Study, path: str | os.PathLike[str], *, title: str | None = None, **options: Any) -> None:
+    """Write one HTML file: patient flow, counts, estimates, comparisons, the not-at-random analysis and the methods.
+
+    Parameters
+    ----------
+    study : Study
+    path : path
+        The file is replaced only once the report is whole, and never if the study was read from it.
+    title : str, optional
+    **options
+        As for `compare`: ``method``, ``c``, ``contrast``, ``interval``, ``level``, ``rng`` and so on.
+    """
+    check_output(path, *sources_of(patients_of(study).source))
+    check_not_data(path)
+    write_atomically(path, render(overview(study, **options), title))
 
 
-def with_limits(estimate: float, low: float, high: float) -> str:
-    if np.isnan(low) and np.isnan(high):
-        return number(estimate)
-    return f"{number(estimate)} ({number(low)} to {number(high)})"
+def render(results: list[Estimated], title: str | None = None) -> str:
+    """The page for a study's accuracy and, if there is one, its comparison."""
+    answers = [answer_of(result) for result in results]
+    patients, keeps_gaps = answers[0].analysis.patients, answers[0].analysis.about.keeps_gaps
+    notes = [note for result in results for note in result.notes]
+    flow = flow_diagram(patients, keeps_gaps)
+    sections: dict[str, list[Block]] = {
+        "Patients": [size_sentence(patients, keeps_gaps), flow, *counts_blocks(patients), coding_sentence(patients)],
+        "Notes": [],
+        "Accuracy": _illustrated(results[0], "forest", "kappa", "convergence"),
+    }
+    for comparison in results[1:]:
+        sections["Comparison"] = _illustrated(comparison, "forest")[1:]
+    bounded, tilted = patients.analysed.has_unverified, False
+    if bounded:
+        sections["If verification was not at random"], tilted = _not_at_random(answers[-1], notes)
+    sections["Notes"] = [Bullets(list(dict.fromkeys(notes)))] if notes else []
+    sections["Methods"] = methods_blocks(answers, bounded=bounded, tilted=tilted)
+    return as_page(title or f"Accuracy of {listing(patients.tests)} against {patients.disease}", sections)
 
 
-def p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else number(value)
+def _illustrated(result: Plottable, *kinds: str) -> list[Block]:
+    def draw(kind: str, ax: Any) -> None:
+        result.plot(kind, ax=ax)
+
+    return [*blocks_of(result), *(Figure(partial(draw, kind), _CAPTIONS[kind]) for kind in kinds)]
 
 
-def percent(level: float) -> str:
-    return f"{100 * level:.10g}%"
+def _not_at_random(answer: Answer, notes: list[str]) -> tuple[list[Block], bool]:
+    analysis, rates = answer.analysis, ["sensitivity", "specificity"]
+    method, settings, patients = analysis.estimator.method, analysis.settings, analysis.patients
+    if not isinstance(method, ML | MI) or getattr(method, "imputations", None) is not None:
+        model = method.model if analysis.estimator.name == "dr" else None
+        method = ML(model or (patients.example_formula(crossed=True) if patients.analysed.continuous else None))
+    found = _illustrated(bounds(analysis.study, measures=[*rates, "ppv", "npv"]), "region")
+
+    options: dict[str, Any] = {"level": settings.level, "rng": analysis.seed, "draws": settings.draws}
+    if settings.interval not in ("bayes", "bootstrap"):
+        options["interval"] = settings.interval
+    if answer.outcome.fit.screen_positive:
+        rates[1] = "false_positive_rate"
+    method, contrast = replace(method, odds_ratio=1), analysis.quantities.contrast
+    try:
+        curve = mnar_analysis(analysis.study, method=method, measures=rates, contrast=contrast, **options)
+    except DataError as error:
+        return [*found, "There is no analysis by odds ratio. " + cause(error)], False
+    notes += curve.notes
+    return found + _illustrated(curve, "tipping"), True

@@ -8,21 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from partialver.analysis.evaluation import estimate_rows, evaluate
-from partialver.analysis.interval_choice import Settings
-from partialver.analysis.paired_statistics import STATUSES, paired_test
-from partialver.analysis.question import Question
-from partialver.analysis.sparseness import few_discordant, thin_cells
 from partialver.arguments import Array, stream
 from partialver.data.study import Study, patients_of
-from partialver.errors import DataError, PartialVerWarning
-from partialver.estimators.base import Fit, Method
-from partialver.estimators.cells import expected_table, with_placeholders
+from partialver.errors import DataError, PartialVerWarning, cause
+from partialver.evaluation.confidence_limits import evaluate
+from partialver.evaluation.interval_choice import Settings
+from partialver.evaluation.quantities import Quantities
+from partialver.evaluation.sparseness import few_discordant, thin_cells
+from partialver.evaluation.standard_errors import estimate_rows
+from partialver.fitting.cells import expected_table, with_placeholders
+from partialver.fitting.estimator import Estimator
+from partialver.fitting.fit import Fit
 from partialver.measures import kappa_terms, margins
 from partialver.paired.proportions import GLOBAL, TESTS
+from partialver.questions.paired_tests.statistics import STATUSES, paired_test
 from partialver.simulation.contenders import Contender, own_rows
 from partialver.simulation.performance import QUANTITIES, Replicates, tally
-from partialver.simulation.scenario import Scenario
+from partialver.simulation.population import Population
 
 _BATCH = 240_000  # Counts in one batch: few enough to stay in the processor's cache.
 _MOST_REDRAWS = 10_000
@@ -51,20 +53,20 @@ class Tallied(NamedTuple):
 class Trial:
     """One scenario, and all that is asked of each of its samples."""
 
-    scenario: Scenario
-    question: Question
+    population: Population
+    quantities: Quantities
     contenders: list[Contender]
     settings: list[Settings]
     paired: list[tuple[str, str]]  # each a hypothesis and a test of it
     discard: Callable[[Array], Array] | None
 
     def is_batched(self, method: Any) -> bool:
-        return isinstance(method, Method) and method._saturated and self.scenario._is_stratified(method)
+        return isinstance(method, Estimator) and method.about.by_strata and self.population.is_stratified(method)
 
     def lines(self, contender: Contender) -> list[Line]:
-        tests, question = self.scenario.tests, self.question
-        truth = self.scenario._true_values(question).tolist()
-        library = isinstance(contender.method, Method)
+        tests, quantities = self.population.tests, self.quantities
+        truth = self.population.true_values(quantities).tolist()
+        library = isinstance(contender.method, Estimator)
         lines = [
             Line(
                 contender.label,
@@ -74,13 +76,13 @@ class Trial:
                 interval,
                 None,
                 value,
-                abs(value - question.null) < 1e-9,
+                abs(value - quantities.null) < 1e-9,
             )
             for interval in ([settings.interval for settings in self.settings] if library else ["own"])
-            for row, value in zip(question.rows, truth, strict=True)
+            for row, value in zip(quantities.rows, truth, strict=True)
         ]
         for hypothesis, test in self.paired if library else []:
-            gaps = self.scenario._true_values(Question.ask(2, ["sensitivity", "specificity"], contrast="difference"))
+            gaps = self.population.true_values(Quantities.ask(2, ["sensitivity", "specificity"], contrast="difference"))
             equal = bool((abs(gaps[STATUSES.get(hypothesis, [0, 1])]) < 1e-9).all())
             lines.append(Line(contender.label, ", ".join(tests), hypothesis, np.nan, None, test, np.nan, equal))
         return lines
@@ -108,10 +110,10 @@ def run_chunk(trial: Trial, n: int, size: int, seed: int, key: tuple[int, ...]) 
             lines = trial.lines(contender)
             truth, total = np.array([line.truth for line in lines]), np.zeros((len(lines), len(QUANTITIES), 3))
             # Every method sees the same patients.
-            studies = (trial.scenario._study(x, stream(seed, *key, 0, i)) for i, x in enumerate(counts))
+            studies = (trial.population.study(x, stream(seed, *key, 0, i)) for i, x in enumerate(counts))
             for found in _analyses(trial, contender, counts, studies, rng):
                 if isinstance(found, str):
-                    problems[f"{contender.label}: {found}"] = None
+                    problems[f"{contender.label}: " + found] = None
                 else:
                     total += tally(found[0], truth, trial.settings[0].level, found[1])
             sums.append(total)
@@ -120,10 +122,10 @@ def run_chunk(trial: Trial, n: int, size: int, seed: int, key: tuple[int, ...]) 
 
 def _draw(trial: Trial, n: int, size: int, rng: np.random.Generator) -> tuple[Array, int]:
     if trial.discard is None:
-        return trial.scenario._counts(n, size, rng), 0
+        return trial.population.counts(n, size, rng), 0
     kept, wanted, discarded = [], size, 0
     while wanted:
-        counts = trial.scenario._counts(n, max(size, 500), rng)
+        counts = trial.population.counts(n, max(size, 500), rng)
         awkward = np.asarray(trial.discard(counts))
         if awkward.shape != counts.shape[:1] or awkward.dtype != bool:
             raise DataError("discard must give one True or False for each sample (samples, strata, patterns, 3).")
@@ -132,7 +134,7 @@ def _draw(trial: Trial, n: int, size: int, rng: np.random.Generator) -> tuple[Ar
         discarded += int(awkward[: None if wanted else good[-1]].sum())
         kept.append(counts[good])
         if discarded > _MOST_REDRAWS * (size - wanted + 20):
-            raise DataError(f"At n = {n}, discard rejects nearly every sample of {trial.scenario!r}.")
+            raise DataError(f"At n = {n}, discard rejects nearly every sample of {trial.population.label}.")
     return np.concatenate(kept), discarded
 
 
@@ -141,36 +143,36 @@ def _analyses(
 ) -> Iterator[tuple[Replicates, Array] | str]:
     """Batches of results, each with a mask of those that are usable; or a message, for a failure or a warning."""
     method = contender.method
-    if isinstance(method, Method) and trial.is_batched(method):
-        step = max(1, _BATCH // (method._tables * counts[0].size * len(trial.question.measures)))
+    if isinstance(method, Estimator) and trial.is_batched(method):
+        step = max(1, _BATCH // (method.about.tables * counts[0].size * len(trial.quantities.measures)))
         for start in range(0, len(counts), step):
-            fit = method._fit_counts(counts[start : start + step], rng)
+            fit = method.fit_counts(counts[start : start + step], rng)
             yield from (note.text for note in fit.notes if note.serious)
             yield _answers(trial, method, fit, counts[start : start + step], rng)
         return
     for sample, study in zip(counts, studies, strict=True):
         try:
-            returned = method._fit(patients_of(study), rng) if isinstance(method, Method) else method(study)
+            returned = method.fit(patients_of(study), rng) if isinstance(method, Estimator) else method(study)
         except (ValueError, ArithmeticError) as error:
-            yield str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
+            yield cause(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
             continue
-        if isinstance(method, Method):
+        if isinstance(method, Estimator):
             yield _answers(trial, method, returned, sample, rng)
         else:
-            found = Replicates(*own_rows(returned, trial.question, study.tests, trial.settings[0].level)[:, None])
+            found = Replicates(*own_rows(returned, trial.quantities, study.tests, trial.settings[0].level)[:, None])
             yield found, ~np.isnan(found.estimate)
 
 
 def _answers(
-    trial: Trial, method: Method, fit: Fit, counts: Array, rng: np.random.Generator
+    trial: Trial, method: Estimator[Any], fit: Fit, counts: Array, rng: np.random.Generator
 ) -> tuple[Replicates, Array]:
-    rows = estimate_rows(trial.question, fit)
-    fragile = few_discordant(trial.question, counts)
-    if fit.counts is not None:
-        fragile |= np.expand_dims(thin_cells(trial.question, fit.counts).any(axis=(-2, -1)), -1)
+    rows = estimate_rows(trial.quantities, fit)
+    fragile = few_discordant(trial.quantities, counts)
+    if fit.cells is not None:
+        fragile |= np.expand_dims(thin_cells(trial.quantities, fit.cells).any(axis=(-2, -1)), -1)
     parts, usable = [], []
     for settings in trial.settings:
-        _, estimates, found, planned = evaluate(trial.question, method, fit, rows, settings, rng)
+        _, estimates, found, planned = evaluate(trial.quantities, method.about, fit, rows, settings, rng)
         warned = fragile & any(planned.defaults)
         parts.append(np.stack([estimates.estimate, estimates.se, found.low, found.high, found.p_value, warned]))
         usable.append(~np.isnan(found.low) & ~np.isnan(found.high))
@@ -184,10 +186,10 @@ def _answers(
     return Replicates(*columns), np.concatenate(usable, axis=-1).reshape(columns.shape[1:])
 
 
-def _paired(trial: Trial, method: Method, fit: Fit) -> Array:
+def _paired(trial: Trial, method: Estimator[Any], fit: Fit) -> Array:
     if fit.completed is None:
-        raise DataError(f"The paired tests need complete tables, which {method._describe()} does not give. Use 'mi'.")
-    tables = fit.completed if trial.scenario.probabilities[..., 2].any() else fit.completed[..., :1, :, :]
+        raise DataError(f"The paired tests need complete tables, which {method.about.phrase} does not give. Use 'mi'.")
+    tables = fit.completed if trial.population.probabilities[..., 2].any() else fit.completed[..., :1, :, :]
     p: dict[tuple[str, str], Array] = {}
     for hypothesis, test in trial.paired:
         if hypothesis == "either":

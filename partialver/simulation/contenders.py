@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from partialver.analysis.question import Question
 from partialver.arguments import Array, several
 from partialver.data.study import Study
 from partialver.errors import DataError
-from partialver.estimators.base import Method
-from partialver.estimators.registry import resolve
+from partialver.estimators import resolve
+from partialver.evaluation.quantities import Quantities
+from partialver.fitting.estimator import Estimator
 from partialver.inference import intervals
 from partialver.result import Result
 
@@ -24,12 +24,12 @@ _FIELDS = ["estimate", "se", "low", "high"]
 
 class Contender(NamedTuple):
     label: str
-    method: Method | Callable[[Study], Any]
+    method: Estimator[Any] | Callable[[Study], Any]
 
     @property
     def definition(self) -> str:
         """What tells this method from any other."""
-        if isinstance(self.method, Method):
+        if isinstance(self.method, Estimator):
             return _call(self.method)
         function: Any = self.method
         bound: dict[Any, Any] = {}
@@ -48,11 +48,11 @@ def contenders(methods: Any) -> list[Contender]:
     """Each is labelled by its key in a mapping, or else by its name, with its options if two share a name."""
     given = list(methods.values()) if isinstance(methods, Mapping) else several(methods)
     found = [x if callable(x) and not isinstance(x, type) else resolve(x) for x in given]
-    labels = [x._name if isinstance(x, Method) else getattr(x, "__name__", "function") for x in found]
+    labels = [x.name if isinstance(x, Estimator) else getattr(x, "__name__", "function") for x in found]
     if isinstance(methods, Mapping):
         labels = [str(name) for name in methods]
     else:
-        shared = [labels.count(label) > 1 and isinstance(x, Method) for label, x in zip(labels, found, strict=True)]
+        shared = [labels.count(label) > 1 and isinstance(x, Estimator) for label, x in zip(labels, found, strict=True)]
         labels = [_call(x) if more else label for label, x, more in zip(labels, found, shared, strict=True)]
     if not labels or len(set(labels)) < len(labels):
         raise DataError(f"methods must be one or more, with different names; got {labels}. Name them with a mapping.")
@@ -63,16 +63,17 @@ def _is_constant(value: Any) -> bool:
     return all(map(_is_constant, value)) if isinstance(value, tuple) else isinstance(value, Real | str)
 
 
-def _call(method: Any) -> str:
-    options = {f.name: value for f in fields(method) if not _is_default(value := getattr(method, f.name), f.default)}
-    return method._name + (f"({', '.join(f'{k}={v!r}' for k, v in options.items())})" if options else "")
+def _call(estimator: Any) -> str:
+    values = {field: getattr(estimator.method, field.name) for field in fields(estimator.method)}
+    options = [f"{field.name}={value!r}" for field, value in values.items() if not _is_default(value, field.default)]
+    return estimator.name + (f"({', '.join(options)})" if options else "")
 
 
 def _is_default(value: Any, default: Any) -> bool:
     return value is default or (isinstance(value, int | float) and value == default)
 
 
-def own_rows(returned: Any, question: Question, tests: tuple[str, ...], level: float) -> Array:
+def own_rows(returned: Any, quantities: Quantities, tests: tuple[str, ...], level: float) -> Array:
     """What a user's function gave, as ``(6, rows)`` in the order of `Replicates`. Wald's limits are the default."""
     frame = returned.to_frame() if isinstance(returned, Result) else returned
     if isinstance(frame, Mapping) and all(len(several(x)) in (1, 2, 4) for x in frame.values()):
@@ -84,21 +85,21 @@ def own_rows(returned: Any, question: Question, tests: tuple[str, ...], level: f
             "A function in methods must return a result, a DataFrame with the columns 'measure' and 'estimate', or "
             f"a mapping from measure to estimate, (estimate, se) or (estimate, se, low, high); got {returned!r}."
         )
-    values = np.empty((6, len(question.rows)))
-    for position, row in enumerate(question.rows):
-        names = ["test"] if question.contrast is None else ["first", "second"]
+    values = np.empty((6, len(quantities.rows)))
+    for position, row in enumerate(quantities.rows):
+        names = ["test"] if quantities.contrast is None else ["first", "second"]
         wanted = {"measure": row.measure, **{name: tests[i] for name, i in zip(names, row.tests, strict=True)}}
         wanted |= {} if np.isnan(row.c) else {"c": row.c}  # type: ignore[dict-item]
-        wanted |= {} if question.contrast is None else {"contrast": question.contrast}
+        wanted |= {} if quantities.contrast is None else {"contrast": quantities.contrast}
         matches = [x for x in records if all(x.get(key, value) == value for key, value in wanted.items())]
-        alike = sum(other.measure == row.measure for other in question.rows)
+        alike = sum(other.measure == row.measure for other in quantities.rows)
         if len(matches) != 1 or sum(x["measure"] == row.measure for x in records) < alike:
             raise DataError(f"A function in methods must return exactly one row for {wanted}.")
         estimate, se, low, high, p = (np.float64(matches[0].get(name, np.nan)) for name in [*_FIELDS, "p_value"])
         if "low" not in matches[0]:
             margin = np.float64(intervals.critical_value(level)) * se
             low, high = estimate - margin, estimate + margin
-        if question.contrast is not None and np.isnan(p) and not np.isnan(low):
-            p = np.float64(low <= question.null <= high)
+        if quantities.contrast is not None and np.isnan(p) and not np.isnan(low):
+            p = np.float64(low <= quantities.null <= high)
         values[:, position] = estimate, se, low, high, p, np.nan
     return values

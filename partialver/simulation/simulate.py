@@ -3,47 +3,28 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from partialver.analysis.interval_choice import Settings
-from partialver.analysis.question import Question
 from partialver.arguments import MAX_PATIENTS, Array, Seed, choice, entropy, several, whole_number
 from partialver.errors import DataError, Note, announce, listing
-from partialver.estimators.base import Method
+from partialver.evaluation.interval_choice import Settings
+from partialver.evaluation.quantities import Quantities
+from partialver.fitting.estimator import Estimator
 from partialver.paired.proportions import GLOBAL, TESTS
 from partialver.parallel import run_tasks
-from partialver.result import Plottable
 from partialver.simulation.checkpoint import Checkpoint
 from partialver.simulation.chunk import Line, Tallied, Trial, is_awkward, paired_cases, run_chunk
 from partialver.simulation.contenders import contenders
 from partialver.simulation.performance import performance
-from partialver.simulation.scenario import Scenario
+from partialver.simulation.result import SimulationResult
+from partialver.simulation.scenario import Scenario, population_of
 
 MAX_REPLICATES = 10**9
 # Replicates in a chunk. They fix the random streams, and so which chunks of a checkpoint can be used again.
 _BATCHED, _ONE_BY_ONE, _MOST_CELLS = 2000, 50, 500_000
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SimulationResult(Plottable):
-    """The result of `simulate`.
-
-    The frame has ``scenario, n, method, test, measure, c, contrast, interval, paired_test, truth``; then ``bias,
-    empirical_se, model_se, coverage, length, type_i_error, power, warned, silent_miss``, each followed by its Monte
-    Carlo error (``bias_mcse`` and so on); then the counts ``replicates, failed, infinite, discarded``.
-
-    ``warned`` is the share of replicates in which `compare` would warn that its interval may be too narrow, and
-    ``silent_miss`` the share that miss the truth without that warning.
-
-    A ``failed`` replicate gave no interval or no test, and is left out of every figure in its row. An ``infinite``
-    estimate or interval counts toward coverage, but not toward the means that it would make infinite.
-    """
-
-    _level: float
 
 
 def simulate(
@@ -117,15 +98,22 @@ def simulate(
     for scenario in labelled.values():
         tests = len(scenario.tests)
         if cases and tests != 2:
-            raise DataError(f"paired= needs scenarios of two tests, and one has {tests}.")
+            raise DataError(f"paired needs scenarios of two tests, and one has {tests}.")
         settings = [Settings.check(tests, name, level, draws) for name in dict.fromkeys(several(intervals) or [None])]
         rule = discard if callable(discard) else is_awkward if discard else None
         trials.append(
-            Trial(scenario, Question.ask(tests, measures, c, contrast), contenders(methods), settings, cases, rule)
+            Trial(
+                population_of(scenario),
+                Quantities.ask(tests, measures, c, contrast),
+                contenders(methods),
+                settings,
+                cases,
+                rule,
+            )
         )
     seed = entropy(rng)
     saved = Checkpoint(checkpoint, _design(trials, None if rng is None else seed) if checkpoint else {}, seed)
-    if saved.done and not all(isinstance(x.method, Method) for x in trials[0].contenders):
+    if saved.done and not all(isinstance(x.method, Estimator) for x in trials[0].contenders):
         text = "Resumed from the checkpoint. If anything that your function calls has changed, use a new file."
         saved.notes.append(Note(text))
     totals = _run(trials, sizes, replicates, saved, n_jobs, progress)
@@ -157,12 +145,12 @@ def _labelled(scenarios: Any) -> dict[Any, Scenario]:
 def _design(trials: list[Trial], seed: int | None) -> dict[str, Any]:
     """All that a chunk's sums depend on. Names are a checkpoint's keys, so they stay as they are."""
     first = trials[0]
-    cells = [np.r_[x.scenario.probabilities.ravel(), x.scenario._joint.ravel()].round(12) + 0.0 for x in trials]
+    cells = [np.r_[x.population.probabilities.ravel(), x.population.joint.ravel()].round(12) + 0.0 for x in trials]
     return {
         "scenarios": [hashlib.sha256(x.astype("<f8").tobytes()).hexdigest() for x in cells],
         "methods": [[x.label, x.definition] for x in first.contenders],
-        "measures": [[name, None if np.isnan(c) else c] for name, c in first.question.measures],
-        "contrast": first.question.contrast,
+        "measures": [[name, None if np.isnan(c) else c] for name, c in first.quantities.measures],
+        "contrast": first.quantities.contrast,
         "intervals": [[x.interval, x.level, x.draws] for x in first.settings],
         "paired": first.paired,
         "discard": first.discard and (first.discard is is_awkward or contenders(first.discard)[0].definition),
@@ -178,7 +166,7 @@ def _run(
     def keys() -> Iterator[tuple[int, int, int, int]]:
         for position, trial in enumerate(trials):
             batched = all(trial.is_batched(x.method) for x in trial.contenders)
-            step = min(_BATCHED if batched else _ONE_BY_ONE, max(1, _MOST_CELLS // trial.scenario._joint.size))
+            step = min(_BATCHED if batched else _ONE_BY_ONE, max(1, _MOST_CELLS // trial.population.joint.size))
             for size in sizes:
                 yield from ((position, size, i, min(step, replicates - i)) for i in range(0, replicates, step))
 
@@ -208,7 +196,7 @@ def _notes(frame: pd.DataFrame, problems: list[str]) -> list[Note]:
             "nobody verified. They are counted in 'failed' and left out of that row's figures."
         )
         notes.append(Note(text, failed == 1))
-    notes += [Note(f"In some replicates, {text}") for text in problems[:3]]
+    notes += [Note("In some replicates, " + text) for text in problems[:3]]
     if frame["infinite"].any():
         notes.append(Note("Infinite estimates and intervals count toward coverage, but not toward bias or length."))
     if frame["discarded"].any():

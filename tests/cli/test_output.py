@@ -12,8 +12,9 @@ import pytest
 
 import partialver as pv
 from partialver.data.origin import mark
+from partialver.display.blocks import Figure
+from partialver.display.html import as_page
 from partialver.report.files import write_atomically
-from partialver.report.page import _picture
 from tests.helpers import LIVER, ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs links, groups and devices")
@@ -139,7 +140,9 @@ def test_equals_signs_in_names_and_values(run):
 
 def test_the_report_ignores_the_plotting_style():
     result = pv.accuracy(pv.datasets.load("hepatic"), measures="sensitivity", interval="wald")
-    plain = list(_picture(result, "forest", ""))
+    sections = {"Accuracy": [Figure(lambda ax: result.plot(ax=ax), "")]}
+    plain = as_page("", sections)
+    assert "<img" in plain
     with matplotlib.rc_context({"text.usetex": True, "text.color": "white", "figure.facecolor": "black"}):
-        assert list(_picture(result, "forest", "")) == plain
+        assert as_page("", sections) == plain
         assert matplotlib.rcParams["text.usetex"]

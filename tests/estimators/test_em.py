@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import partialver as pv
-from partialver.estimators.parameters import KAPPAS
-from partialver.estimators.sem import em_step
+from partialver.estimators.em.parameters import KAPPAS
+from partialver.estimators.em.sem import em_step
 from tests.helpers import count_arrays, noted, quiet, row, study_of
 
 ALZHEIMER = pv.datasets.load("alzheimer")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import partialver as pv
-from partialver.report.export import to_csv
+from partialver.display.export import to_csv
 from partialver.report.files import write_atomically
 from tests.helpers import LIVER, SPECT, quiet
 

@@ -19,6 +19,7 @@ from partialver.data.files import grid, records
 from partialver.data.files.limits import check_cells
 from partialver.data.files.values import Marks, marks_of
 from partialver.errors import DataError, Note, listing, plural
+from partialver.messages import option
 
 _DELIMITERS = "\t;|,"
 _GAPS = {"NaN"} | {spell(word) for word in MISSING_WORDS for spell in (str, str.upper, str.title, str.capitalize)}
@@ -202,7 +203,11 @@ def _check_length(cells: pd.DataFrame, width: int, header: int) -> None:
     if firsts := [rows[0] for rows in beyond if len(rows)]:
         raise DataError(
             f"Row {min(firsts) + 1:,} has more cells than the {width} of the header in row {header + 1}. "
-            "Put quotation marks round any value that holds the delimiter, or give delimiter= or header=."
+            "Put quotation marks round any value that holds the delimiter, or give "
+            + option("delimiter")
+            + " or "
+            + option("header")
+            + "."
         )
 
 

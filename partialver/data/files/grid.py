@@ -14,6 +14,7 @@ from partialver.data.coding import DASHES, KNOWN_WORDS, key, tidy
 from partialver.data.files.extra_rows import patients_only
 from partialver.data.files.values import marks_of
 from partialver.errors import DataError, Note, plural
+from partialver.messages import option
 
 SAMPLE, _DEEPEST_HEADER, _LONGEST_TITLE = 300, 100, 8
 _OPENINGS = frozenset("=<_#@([")
@@ -29,7 +30,7 @@ def find_header(head: pd.DataFrame, header: int | None, notes: list[Note]) -> tu
     if not len(rows):
         raise DataError("It is empty.")
     if header is not None and header - 1 not in rows:
-        raise DataError(f"header={header} names a row that is blank or beyond the end.")
+        raise DataError(option("header", header) + " names a row that is blank or beyond the end.")
     sampled = rows[rows >= (header or 1) - 1][:SAMPLE]
     texts = np.frompyfunc(cache(key), 1, 1)(head.to_numpy(object)[sampled])
     keys = pd.DataFrame(texts, sampled, dtype=object)
@@ -100,7 +101,7 @@ def _header(keys: Array) -> int:
     words = ~known & np.array([[x[:1].isalpha() or x[:1] in _OPENINGS for x in row] for row in keys], bool)
     names, filled = (words & rare).sum(axis=1), (keys != "").sum(axis=1)
     if not names.any():
-        raise DataError("It has no row of column names. Add one, or point to it with header=.")
+        raise DataError("It has no row of column names. Add one, or point to it with " + option("header") + ".")
     # The search stops at the data, or a second header, where two exports were joined, would make a title of them.
     most, half = np.maximum.accumulate(names), keys.shape[1] / 2
     is_data = (most > half) & (filled >= half) & (names < np.minimum(filled, most))

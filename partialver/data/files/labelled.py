@@ -7,6 +7,7 @@ import pandas as pd
 
 from partialver.data.files.limits import check_bytes, check_cells, library
 from partialver.errors import DataError, Note, listing
+from partialver.messages import option
 
 _FORMATS = {
     "sav": (rb"\$FL[23]", "spss"),
@@ -28,8 +29,8 @@ def read(content: bytes, kind: str, encoding: str | None, labels: bool, notes: l
     except DataError:
         raise
     except Exception as error:  # The libraries raise many kinds for a damaged file.
-        hint = "" if kind == "parquet" else ", or needs another encoding="
-        raise DataError(f"It starts as a .{kind} file, but is damaged{hint} ({error}).") from error
+        hint = "" if kind == "parquet" else ", or needs another " + option("encoding")
+        raise DataError(f"It starts as a .{kind} file, but is damaged" + hint + f" ({error}).") from error
 
 
 def _parquet(content: bytes) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from partialver.data.files.limits import MAX_BYTES, check_bytes
 from partialver.data.files.text import normalised
 from partialver.data.files.values import Marks, typed
 from partialver.data.origin import mark
-from partialver.errors import DataError, Note, announce
+from partialver.errors import DataError, Note, announce, cause
 
 
 def read(
@@ -91,8 +91,8 @@ def read_table(
             raise DataError("It is empty: there are no rows of data.")
         frame = typed(frame, marks, spelt=spelt)
     except (DataError, OSError, EOFError, zlib.error) as error:
-        cause = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else error
-        raise DataError(f"Cannot read {path if named else 'the input'}: {cause}") from error
+        why = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else cause(error)
+        raise DataError(f"Cannot read {path if named else 'the input'}: " + why) from error
     return frame if spelt else mark(frame, sys.stdin if path == "-" else path, announce(notes))
 
 

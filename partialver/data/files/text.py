@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from partialver.errors import DataError, Note
+from partialver.messages import option
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -44,8 +45,16 @@ def _decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
         raise DataError(f"There is no encoding {encoding!r}.") from error
     except UnicodeError as error:
         if encoding:
-            raise DataError(f"It is not valid {encoding} ({error}). Give the right one in encoding=.") from error
-    notes.append(Note("The file is not UTF-8, and was read as Windows-1252. If letters look wrong, give encoding=."))
+            raise DataError(
+                f"It is not valid {encoding} ({error}). Give the right one in " + option("encoding") + "."
+            ) from error
+    notes.append(
+        Note(
+            "The file is not UTF-8, and was read as Windows-1252. If letters look wrong, give "
+            + option("encoding")
+            + "."
+        )
+    )
     # Every byte keeps a letter of its own, so labels in another code page stay distinct.
     letters = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
     return codecs.charmap_decode(content, "strict", letters)[0]  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from partialver.data.coding import DASHES, MISSING_WORDS, fold, tidy
 from partialver.errors import DataError, listing, plural
+from partialver.messages import option
 
 _NUMBER = {
     mark: re.compile(
@@ -167,5 +168,9 @@ def _ambiguous(column: pd.Series, values: list[Any], index: Any) -> DataError:
     )
     return DataError(
         f"Column {column.name!r} holds {listing(found, 4)}, where the mark may be a decimal one or may separate "
-        "thousands. Say which is the decimal mark, with decimal='.' or decimal=','."
+        "thousands. Say which is the decimal mark, with "
+        + option("decimal", ".")
+        + " or "
+        + option("decimal", ",")
+        + "."
     )

@@ -16,6 +16,7 @@ from partialver.data.files import grid, ods, xlsx
 from partialver.data.files.limits import check_bytes, library
 from partialver.data.files.sheet_layout import Layout
 from partialver.errors import DataError, Note, listing
+from partialver.messages import option
 
 _ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 Sheet = tuple[list[list[Any]], Layout]  # the rows from A1 on, with "" for a blank
@@ -113,7 +114,9 @@ def _choose(names: list[str], load: Callable[[str], Sheet], sheet: str | int | N
         sheets = ((name, load(name)) for name in names)
         used = {name: found for name, found in sheets if any(cell != "" for row in found[0] for cell in row)}
         if len(used) > 1:
-            raise DataError(f"It has data on the sheets {listing(map(repr, used), 20)}. Choose one with sheet=.")
+            raise DataError(
+                f"It has data on the sheets {listing(map(repr, used), 20)}. Choose one with " + option("sheet") + "."
+            )
         return next(iter(used.values()), ([], Layout()))
     options = {str(i): name for i, name in enumerate(names, 1)}
     options |= {} if isinstance(sheet, int) else {fold(name): name for name in names}

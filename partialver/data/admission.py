@@ -1,0 +1,178 @@
+"""From a user's frame to coded patients, with every check on the way."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import MAX_PATIENTS, MAX_TESTS, Array, choice, fraction, require_columns, several
+from partialver.data.checkboxes import check_questions, unticked
+from partialver.data.coding import DASHES, MISSING, Coded, Declared, code, doubts, frequencies, key
+from partialver.data.count_tables import check_total_labels, check_totals, hidden_counts
+from partialver.data.covariates import clean
+from partialver.data.frames import as_pandas, with_levels
+from partialver.data.identifiers import repeated_patients
+from partialver.data.origin import reading_notes, spelt_as
+from partialver.data.patients import Patients
+from partialver.data.verification import apply_verified, hidden_gaps
+from partialver.errors import DataError, Note, cause, listing, plural
+from partialver.messages import joined, option
+
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+
+
+class Roles(NamedTuple):
+    """The part that each column plays."""
+
+    tests: list[str]
+    disease: str
+    covariates: list[str]
+    verified: str | None
+    counts: str | None
+    never_done: tuple[str, ...]
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.tests, self.disease, *self.covariates, *several(self.verified), *several(self.counts)]
+
+
+def admit(data: Any, roles: Roles, meanings: Mapping[str, Any]) -> Patients:
+    """`meanings` are the values that the user declared positive, negative, missing and indeterminate."""
+    data = spelt_as(with_levels(as_pandas(data), roles.columns), roles.columns)
+    _check_columns(data, roles, meanings)
+    data = data.copy(deep=not _COPY_ON_WRITE)
+
+    coded, gold, notes = _code_results(data, roles, meanings)
+    results = np.stack([coded[name].codes for name in roles.tests])
+    covariates, covariate_notes = _clean_covariates(data, roles.covariates, meanings)
+    weight = None if roles.counts is None else frequencies(data[roles.counts], f"Column {roles.counts!r}")
+    if weight is None:
+        notes += hidden_counts(data, roles.columns) + repeated_patients(data, roles.columns)
+    else:
+        notes += check_totals(data, results, gold, weight, roles.covariates)
+
+    coding = tuple((name, *entry) for name, column in coded.items() for entry in column.mapping)
+    patients = Patients(
+        tuple(roles.tests), roles.disease, results, gold, covariates, weight, data, coding, roles.counts
+    )
+    return replace(patients, never_done=roles.never_done, notes=(*reading_notes(data), *notes, *covariate_notes))
+
+
+def _code_results(
+    data: pd.DataFrame, roles: Roles, meanings: Mapping[str, Any]
+) -> tuple[dict[str, Coded], Array, list[Note]]:
+    """The binary columns, the gold standard as any column of who was verified amends it, and doubts about them."""
+    disease, verified = roles.disease, roles.verified
+    declared = {name: Declared.for_column(name, meanings) for name in [*roles.tests, disease]}
+    check_total_labels(data, declared)
+    coded = {name: code(data[name], declared[name]) for name in declared}
+    _check_positive_occurs(meanings["positive"], {name: column.mapping for name, column in coded.items()})
+
+    gold = coded[disease].codes
+    if verified is not None:
+        coded[verified] = code(data[verified], Declared.for_column(verified, meanings, by_name_only=True))
+        gold, notes = apply_verified(gold, coded[verified].codes, disease, verified, data.index)
+    else:
+        notes = hidden_gaps(data, roles.columns, gold, disease)
+    for name in declared:
+        if name != disease or verified is None:
+            notes += unticked(data, name, coded[name].codes, gold=name == disease)
+        notes += doubts(name, coded[name], declared[name], gold=name == disease)
+    return coded, gold, notes
+
+
+def _check_columns(data: Any, roles: Roles, options: Mapping[str, Any]) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(f"data must be a pandas DataFrame, or a polars or Arrow table; got {type(data).__name__}.")
+    if not len(data):
+        raise DataError("The data are empty: there are no rows, so no patients to analyse.")
+    if not 1 <= len(roles.tests) <= MAX_TESTS:
+        raise DataError(f"tests must name from 1 to {MAX_TESTS} columns (the limit); got {len(roles.tests)}.")
+    names = roles.columns
+    check_questions(data.columns, names)
+    try:
+        require_columns(data.columns, names)
+    except DataError as error:  # The reader's notes say which row it took for the names.
+        raise DataError(joined(" ", [cause(error), *(note.text for note in reading_notes(data))])) from None
+    for name in names:
+        if names.count(name) > 1:
+            raise DataError(f"Column {name!r} is given more than once. Each column has one role.")
+    for name in set(roles.never_done) - {*roles.tests, *roles.covariates}:
+        raise DataError(option("never_done") + f" takes tests and covariates, and {name!r} is neither.")
+    for argument, given in options.items():
+        strangers = [name for name in given if name not in names] if isinstance(given, Mapping) else []
+        if strangers:
+            raise DataError(
+                option(argument) + f" names {listing(map(repr, strangers))}, but the study's columns are "
+                f"{listing(map(repr, names), 20)}."
+            )
+
+
+def _check_positive_occurs(positive: Any, mappings: Mapping[str, list[tuple[Any, str]]]) -> None:
+    """A positive value that occurs nowhere is a slip, and ignoring it could leave the coding reversed."""
+    scopes = positive.items() if isinstance(positive, Mapping) else [(None, positive)]
+    for column, values in scopes:
+        entries = [entry for name, mapping in mappings.items() if column in (None, name) for entry in mapping]
+        wanted, present = ({key(x).translate(DASHES) for x in xs} for xs in (several(values), [v for v, _ in entries]))
+        absent = wanted and not wanted & present
+        if absent and any(meaning == "positive" for _, meaning in entries):
+            where = "the tests or the gold standard" if column is None else f"column {column!r}"
+            found = listing(dict.fromkeys(repr(value) for value, _ in entries))
+            raise DataError(option("positive", values) + f" does not occur in {where}. The values are {found}.")
+
+
+def _clean_covariates(
+    data: pd.DataFrame, names: list[str], options: Mapping[str, Any]
+) -> tuple[pd.DataFrame, list[Note]]:
+    columns, notes = {}, []
+    for name in names:
+        columns[name], found = clean(data[name], Declared.for_column(name, options, by_name_only=True).missing)
+        notes += found
+        # A bare missing=99 must not blank an age of 99, but the user may have meant it to.
+        codes = Declared.for_column(name, options).missing
+        if codes and clean(data[name], codes)[0].count() < columns[name].count():
+            text = (
+                f"Covariate {name!r} holds a value given in "
+                + option("missing")
+                + ", which applies only to the tests and the gold "
+                "standard, so it is kept. To blank it, name the column: " + option("missing", ..., name) + "."
+            )
+            notes.append(Note(text, True))
+    return pd.DataFrame(columns, index=range(len(data))), notes
+
+
+def with_sampling(patients: Patients, sampling: str, prevalence: float | None) -> Patients:
+    if choice("sampling", sampling, ("cohort", "case-control")) == "cohort":
+        if prevalence is not None:
+            raise DataError(
+                option("prevalence")
+                + " goes with "
+                + option("sampling", "case-control")
+                + ". A cohort estimates its own prevalence."
+            )
+        return _not_empty(patients)
+    unverified = patients.total(patients.gold == MISSING)
+    if unverified:
+        raise DataError(
+            f"A case-control sample is chosen by disease status, but {patients.disease!r} is missing for "
+            f"{plural(unverified, 'patient')}. If the patients were sampled as they came, use "
+            + option("sampling", "cohort")
+            + "."
+        )
+    return _not_empty(
+        replace(
+            patients, case_control=True, prevalence=None if prevalence is None else fraction("prevalence", prevalence)
+        )
+    )
+
+
+def _not_empty(patients: Patients) -> Patients:
+    if patients.weight is not None and patients.weight.sum(dtype=float) > MAX_PATIENTS:
+        raise DataError(f"The counts add up to more than the limit of {MAX_PATIENTS:,} patients.")
+    if not patients.total():
+        raise DataError("The study is empty: every count is zero, so there are no patients to analyse.")
+    if not patients.analysed.total():
+        raise DataError("No patient can be analysed. " + joined(" ", (x.text for x in patients.exclusion_notes())))
+    return patients

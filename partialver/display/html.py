@@ -1,0 +1,36 @@
+"""Set blocks as one self-contained HTML page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping
+from importlib import resources
+
+from partialver.display.blocks import Block, Figure
+from partialver.display.drawing import SIZE
+from partialver.errors import DataError
+
+
+def as_page(title: str, sections: Mapping[str, list[Block]]) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"kind": lambda block: type(block).__name__, "image": _image}
+    template = resources.files("partialver.display").joinpath("page.html").read_text("utf-8")
+    return environment.from_string(template).render(title=title, sections=sections)
+
+
+def _image(block: Figure) -> str:
+    """The figure as an address that holds it; empty if there is nothing to draw."""
+    from matplotlib import figure, style
+
+    # The browser sets the text, so it does not matter if matplotlib's font lacks a user's letters.
+    with style.context(["default", {"svg.fonttype": "none", "svg.hashsalt": "partialver"}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        canvas, file = figure.Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
+        try:
+            block.draw(canvas.subplots())
+        except DataError:
+            return ""
+        canvas.savefig(file, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()

@@ -1,0 +1,150 @@
+"""Inverse probability weighting (Alonzo and Pepe 2005)."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import Array, require_columns
+from partialver.data.coding import MISSING
+from partialver.data.patients import UNVERIFIED, Patients
+from partialver.errors import DataError, Note, plural
+from partialver.fitting.begg_greenes import begg_greenes
+from partialver.fitting.contributions import OBSERVED, VERIFIED, Contributions, assemble, both_columns, by_group, fit_by
+from partialver.fitting.estimator import Description, Estimator, Method
+from partialver.fitting.fit import Fit
+from partialver.fitting.formulas import check_model, describe_model
+from partialver.fitting.probability import FOLDS, Fitted, by_formula, cross_fitted, folds_for
+from partialver.fitting.records import Records
+from partialver.fitting.weights import STANDARD_ERRORS, bounded, weight_notes, weights_of
+from partialver.messages import call, option
+
+
+@dataclass(frozen=True)
+class IPW(Method):
+    """Inverse probability weighting: each verified patient stands for those like them who were not.
+
+    Parameters
+    ----------
+    verification : str or classifier, optional
+        A logistic formula for being verified, such as ``"scan + age"``, or a scikit-learn classifier, which is
+        cross-fitted. The default gives each stratum and test pattern its own probability, which equals `ML`.
+    probabilities : str, optional
+        Instead of a model, the column of known sampling probabilities of a two-phase study.
+    """
+
+    verification: Any = None
+    probabilities: str | None = None
+
+    def __post_init__(self) -> None:
+        check_model("verification", self.verification)
+        if self.verification is not None and self.probabilities is not None:
+            raise DataError(
+                "Give either "
+                + option("verification")
+                + " (a model) or "
+                + option("probabilities")
+                + " (a column), not both."
+            )
+
+
+class Weighted(Estimator[IPW]):
+    name, options = "ipw", IPW
+
+    def describe(self) -> Description:
+        verification, column = self.method.verification, self.method.probabilities
+        known = "" if column is None else f", with the known probabilities in {column}"
+        return Description(
+            "inverse probability weighting" + known + describe_model("verification", verification),
+            STANDARD_ERRORS,
+            by_strata=verification is None and column is None,
+            with_model=lambda formula: option("method", call("IPW", verification=formula)),
+        )
+
+    def fit_strata(self, counts: Array, rng: np.random.Generator) -> Fit:
+        return begg_greenes(counts)
+
+    def fit_model(self, records: Records, rng: np.random.Generator) -> Fit:
+        model = self.method.verification
+        if isinstance(model, str):
+            return fit_by(partial(_by_formula, model), records, rng, bootstrap=True)
+        records = records.one_row_each()
+        chance = bounded(records, cross_fitted(records, model, "verification", folds_for(records, rng), rng))
+        return assemble(records, _calibrated(records, chance))
+
+    def fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
+        model, analysed = self.method.verification, patients.analysed
+        if self.method.probabilities is not None:
+            known = _known_probabilities(analysed, self.method.probabilities) * _readable_share(analysed)
+            return fit_by(partial(_by_known, known), Records.of(analysed, by_stratum, known), rng, bootstrap=True)
+        if isinstance(model, str) and model in set(patients.source) - {*patients.tests, *patients.covariates}:
+            raise DataError(
+                f"{model!r} is not among the study's covariates. If it holds known sampling probabilities, use "
+                + call("IPW", probabilities=model)
+                + "."
+            )
+        return super().fit(patients, rng, by_stratum=by_stratum)
+
+
+def _by_known(known: Array, records: Records, rng: np.random.Generator) -> Contributions:
+    return _weighted(records, Fitted(known[records.origin]))
+
+
+def _by_formula(formula: str, records: Records, rng: np.random.Generator) -> Contributions:
+    return _weighted(records, by_formula(records, formula, "verification"))
+
+
+def _weighted(records: Records, chance: Fitted) -> Contributions:
+    nobody = records.patterns_unverified()
+    hopeless = int(records.counts[chance.probability == 0].sum())
+    if nobody or hopeless:
+        who = f"Nobody with {nobody} is" if nobody else f"{plural(hopeless, 'patient')} had no chance of being"
+        who = " ".join([*(note.text for note in chance.notes if note.serious), who])
+        raise DataError(
+            f"{who} verified, so weighting has nobody to stand for them. Merge their group with another, use a model "
+            "for the disease (" + call("ML", model=...) + "), or see " + call("bounds") + "."
+        )
+    weight = weights_of(chance)[:, None, None]
+    return Contributions(OBSERVED * weight, [(chance, -OBSERVED * weight**2)], weight_notes(records, chance))
+
+
+def _calibrated(records: Records, chance: Fitted) -> Contributions:
+    """Weights rescaled to add up to each pattern's patients. A classifier's own need not, as a logistic model's do."""
+    plain = _weighted(records, chance)
+    totals = replace(records, by_stratum=False).total(np.c_[by_group(records, plain.added), records.counts])
+    weighted, patients = totals[:, :2].sum(axis=1), totals[:, 2:].sum(axis=1)
+    risk = both_columns((totals[:, 0] / weighted)[records.pattern])
+    weight = (weights_of(chance) * (patients / weighted)[records.pattern])[:, None, None]
+    note = Note(
+        f"The classifier was cross-fitted in {FOLDS} folds, and its weights calibrated to each test pattern. "
+        "The standard errors allow for that calibration but take no credit for the covariates, so they err on the "
+        "large side."
+    )
+    # The same sum as the calibrated weights give, written so that each term is also the patient's influence.
+    return Contributions(risk + (OBSERVED - VERIFIED * risk) * weight, notes=(*plain.notes, *chance.notes, note))
+
+
+def _readable_share(patients: Patients) -> Array:
+    """A patient counts as verified only if the gold standard could be read. This is that chance, by test results."""
+    tried, read = (
+        np.bincount(patients.pattern, patients.weights * rows, patients.patterns)
+        for rows in (patients.gold != MISSING, patients.status != UNVERIFIED)
+    )
+    return np.divide(read, tried, out=np.ones(len(read)), where=read > 0)[patients.pattern]
+
+
+def _known_probabilities(patients: Patients, name: str) -> Array:
+    require_columns(patients.source.columns, [name])
+    column = patients.source[name]
+    values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    # An unverified patient's probability is never used, so it may be blank.
+    values = np.where(column.isna().to_numpy() & (patients.status == UNVERIFIED), 1.0, values)
+    bad = ~((values > 0) & (values <= 1))
+    if bad.any():
+        raise DataError(
+            f"Column {name!r} must hold probabilities above 0 and at most 1, not weights or percentages; "
+            f"found {column.to_numpy()[bad].tolist()[0]!r}."
+        )
+    return values

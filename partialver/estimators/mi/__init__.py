@@ -1,0 +1,133 @@
+"""Multiple imputation of the disease status."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import MAX_IMPUTATIONS, Array, several, whole_number
+from partialver.data.covariates import many_valued
+from partialver.data.patients import Patients
+from partialver.errors import DataError, Note
+from partialver.estimators.mi.chained import fill_tests_and_covariates, fit_each, fit_finished
+from partialver.estimators.mi.disease import by_model, by_strata, without_negative_kappas
+from partialver.fitting.cells import with_placeholders
+from partialver.fitting.estimator import Description, Estimator, Method
+from partialver.fitting.fit import Fit
+from partialver.fitting.formulas import check_model, describe_model
+from partialver.fitting.records import Records
+from partialver.fitting.tilt import check_odds
+from partialver.imputation.imputations import MAX_CYCLES
+from partialver.messages import call, option
+
+_M_STRATA, _M_FORMULA, _M_REFITTED = 2000, 500, 100
+
+
+@dataclass(frozen=True)
+class MI(Method):
+    """Multiple imputation: the complete-data analysis of each completed table, pooled by Rubin's rules.
+
+    Gaps in the tests or covariates are imputed too, by chained equations.
+
+    Parameters
+    ----------
+    m : int, optional
+        The number of imputations. The default is 2,000 for strata, 500 for a formula, and 100 for a classifier or
+        chained equations, which keeps the Monte Carlo error under 2.3%, 4.5% and 10% of the standard error.
+    cycles : int
+        For chained equations. When only the disease is missing, further cycles would change nothing.
+    model : str or classifier, optional
+        As for `ML`. A classifier is refitted to a bootstrap sample for each imputation.
+    odds_ratio : float, or one for each pattern of results
+        As for `ML`.
+    imputations : sequence of DataFrame, optional
+        Finished imputations of the study's rows, from `impute` or elsewhere, to analyse as they are.
+    redraw_negative : bool
+        Redraw a completed table in which a kappa is negative, as the average-kappa paper does. That biases the result.
+    """
+
+    m: int | None = None
+    _: KW_ONLY
+    cycles: int = 10
+    model: Any = None
+    odds_ratio: float | Sequence[float] = 1.0
+    imputations: Sequence[pd.DataFrame] | None = field(default=None, repr=False, compare=False)
+    redraw_negative: bool = False
+
+    def __post_init__(self) -> None:
+        check_model("model", self.model)
+        object.__setattr__(self, "odds_ratio", check_odds(self.odds_ratio))
+        object.__setattr__(self, "cycles", whole_number("cycles", self.cycles, 1, MAX_CYCLES))
+        if self.m is not None:
+            object.__setattr__(self, "m", whole_number("m", self.m, 2, MAX_IMPUTATIONS))
+        if self.redraw_negative and not (self.model is None and self.imputations is None):
+            raise DataError("redraw_negative is for imputation by strata, with no model or finished imputations.")
+        frames = self.imputations
+        if frames is not None:
+            if not isinstance(frames, Sequence) or len(frames) < 2 or not isinstance(frames[0], pd.DataFrame):
+                raise DataError(
+                    "imputations must be two or more completed DataFrames. For mice's long format, use "
+                    "pv.Imputations.from_long(frame)."
+                )
+            if self.m not in (None, len(frames)) or self.model is not None or set(several(self.odds_ratio)) != {1}:
+                raise DataError("Finished imputations are analysed as they are, so they take no other option.")
+
+
+class Imputed(Estimator[MI]):
+    name, options = "mi", MI
+
+    def describe(self) -> Description:
+        method = self.method
+        supplied = "" if method.imputations is None else ", as supplied"
+        return Description(
+            "multiple imputation" + supplied + describe_model("disease", method.model),
+            "The analyses of the completed data were pooled by Rubin's rules (Rubin 1987; Harel and Zhou 2006).",
+            by_strata=method.model is None and method.imputations is None,
+            with_model=lambda formula: option("method", call("MI", model=formula)),
+            odds=check_odds(method.odds_ratio),
+            keeps_gaps=True,
+            tables=method.m or _M_STRATA,
+        )
+
+    def fit_strata(self, counts: Array, rng: np.random.Generator) -> Fit:
+        completed = by_strata(counts, self.about.tables, self.about.odds, rng)
+        if self.method.redraw_negative:
+            return without_negative_kappas(completed, counts, self.about.odds, rng)
+        return Fit.of_completed(completed)
+
+    def fit_model(self, records: Records, rng: np.random.Generator) -> Fit:
+        m = self.method.m or (_M_FORMULA if isinstance(self.method.model, str) else _M_REFITTED)
+        return by_model(records, self.method.model, m, self.about.odds, rng)
+
+    def fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
+        if self.method.imputations is not None:
+            return fit_finished(patients, self.method.imputations, by_stratum)
+        if patients.has_gaps:
+            return self._fit_chained(patients, rng, by_stratum)
+        return super().fit(patients, rng, by_stratum=by_stratum)
+
+    def _fit_chained(self, patients: Patients, rng: np.random.Generator, by_stratum: bool) -> Fit:
+        method, model, odds = self.method, self.method.model, self.about.odds
+        if method.redraw_negative:
+            raise DataError("redraw_negative is for studies in which only the disease is missing.")
+        copies, notes = fill_tests_and_covariates(patients, method.m or _M_REFITTED, method.cycles, rng)
+        if model is None and many_valued(patients.covariates):
+            model = patients.example_formula(crossed=True)
+            text = f"The disease is imputed by logistic regression on {model}. Set another with " + option("model")
+            notes.append(Note(text + "."))
+        if self.about.assumption:
+            text = "The odds ratio applies to the disease. Tests and covariates are imputed as if it were 1."
+            notes.append(Note(text))
+
+        def cells_of(some: Patients) -> Array:
+            return some.counts[:, None] if by_stratum else some.counts
+
+        def impute_once(copy: Patients) -> Fit:
+            if model is not None:
+                return by_model(Records.of(copy, by_stratum), model, 1, odds, rng)
+            return Fit.of_completed(by_strata(with_placeholders(cells_of(copy)), 1, odds, rng))
+
+        fit = fit_each(patients, copies, impute_once, by_stratum)
+        return replace(fit, cells=cells_of(patients.analysed) if model is None else None, notes=(*notes, *fit.notes))

@@ -1,0 +1,1 @@
+"""From a fit and some quantities to rows with intervals."""

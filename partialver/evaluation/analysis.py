@@ -1,0 +1,105 @@
+"""One analysis of one study: the user's checked arguments, and what comes of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from partialver.arguments import Seed, entropy, several, stream, suggestion
+from partialver.data.description import describe
+from partialver.data.patients import Patients
+from partialver.data.study import Study, patients_of
+from partialver.display.blocks import Block
+from partialver.errors import DataError
+from partialver.estimators import resolve
+from partialver.estimators.mi import MI
+from partialver.evaluation.confidence_limits import Outcome, evaluate
+from partialver.evaluation.interval_choice import Settings
+from partialver.evaluation.quantities import Quantities
+from partialver.evaluation.standard_errors import estimate_rows
+from partialver.fitting.estimator import Description, Estimator, Method
+from partialver.fitting.fit import Fit
+from partialver.imputation.imputations import Imputations, imputed_study
+from partialver.messages import call
+
+
+@dataclass(frozen=True)
+class Analysis:
+    study: Study
+    patients: Patients
+    estimator: Estimator[Any]
+    quantities: Quantities
+    settings: Settings
+    seed: int
+
+    @classmethod
+    def set_up(
+        cls,
+        study: Study | Imputations,
+        method: Any,
+        rng: Seed,
+        *,
+        measures: Any = None,
+        c: Any = 0.5,
+        contrast: str | None = None,
+        **settings: Any,
+    ) -> "Analysis":
+        if isinstance(study, Imputations):
+            study, method = _finished(study, method)
+        patients = patients_of(study)
+        quantities = Quantities.ask(len(patients.tests), measures, c, contrast)
+        quantities = replace(quantities, case_control=patients.case_control, prevalence=patients.prevalence)
+        return cls(
+            study, patients, resolve(method), quantities, Settings.check(quantities.tests, **settings), entropy(rng)
+        )
+
+    @property
+    def about(self) -> Description:
+        return self.estimator.about
+
+    @property
+    def is_corrected(self) -> bool:
+        return self.estimator.name != "naive" and self.patients.analysed.has_unverified
+
+    def study_blocks(self) -> list[Block]:
+        """The description of the study, as this analysis uses it."""
+        return describe(self.patients, self.about.keeps_gaps)
+
+    def fit(self, *, by_stratum: bool = False) -> Fit:
+        if not self.patients.analysed.overall_counts[:, :2].any():
+            raise DataError(
+                f"Nobody is verified: column {self.patients.disease!r} has no result for any patient analysed, so "
+                "nothing about accuracy can be estimated. Check the column, or see " + call("bounds") + "."
+            )
+        if by_stratum and not len(self.patients.covariates.columns):
+            raise DataError("The study has no covariates, so no strata. Give covariates= to pv.Study.")
+        with np.errstate(all="ignore"):
+            return self.estimator.fit(self.patients, stream(self.seed, 0), by_stratum=by_stratum)
+
+    def run(self, *, by_stratum: bool = False, fit: Fit | None = None) -> Outcome:
+        fit = fit or self.fit(by_stratum=by_stratum)
+        rows = estimate_rows(self.quantities, fit)
+        return evaluate(self.quantities, self.about, fit, rows, self.settings, stream(self.seed, 1))
+
+
+def _finished(imputations: Imputations, method: Any) -> tuple[Study, Method]:
+    study = imputed_study(imputations)
+    if study is None:
+        raise DataError(
+            "These imputations were not made from a Study, so the tests and the disease are not known. Pass the "
+            "study, with method=pv.MI(imputations=...)."
+        )
+    if method not in ("ml", "mi", MI()):  # "ml" is the default, which cannot be told from no choice.
+        raise DataError(f"Finished imputations are analysed by method='mi', not {method!r}. Pass the Study instead.")
+    return study, MI(imputations=imputations)
+
+
+def positions_of(names: Sequence[str], chosen: Any) -> list[int]:
+    """The positions of the tests that a user chose by name; all of them if none was."""
+    wanted = several(chosen) or list(names)
+    for name in wanted:
+        if name not in names or wanted.count(name) > 1:
+            hint = "" if name in names else suggestion(name, names)
+            raise DataError(f"tests must name different tests among {list(names)}; got {name!r}.{hint}")
+    return [list(names).index(name) for name in wanted]

@@ -1,0 +1,107 @@
+"""From a fit to rows with intervals and tests. Users' analyses and simulations both run through here."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.evaluation.draws import sampled_limits
+from partialver.evaluation.interval_choice import SAMPLED, SYMMETRIC, USED, Plan, Settings, plan
+from partialver.evaluation.quantities import Quantities
+from partialver.evaluation.sparseness import needs_posterior
+from partialver.evaluation.standard_errors import Estimates, estimate_rows
+from partialver.fitting.estimator import Description
+from partialver.fitting.fit import Fit
+from partialver.fitting.uncertainty import Completed
+from partialver.inference import intervals
+
+WALD, JEFFREYS, NONE = (USED.index(name) for name in ("wald", "jeffreys", "none"))
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Every array has shape ``(..., rows)``."""
+
+    low: Array
+    high: Array
+    statistic: Array
+    p_value: Array
+    used: Array  # positions in `USED`
+    replaced: Array  # whether the planned interval could not be trusted at this estimate
+    unusable: Array  # the share of draws in which the row was undefined
+
+
+class Outcome(NamedTuple):
+    fit: Fit
+    rows: Estimates
+    intervals: Intervals
+    plan: Plan
+
+
+def evaluate(
+    quantities: Quantities, method: Description, fit: Fit, rows: Estimates, settings: Settings, rng: np.random.Generator
+) -> Outcome:
+    """Give the `rows` of a fit their intervals."""
+    planned = plan(quantities, method, fit, settings.interval)
+    if any(planned.add_half):
+        assert fit.completed is not None
+        padded = estimate_rows(quantities, replace(fit, uncertainty=Completed(fit.completed + 0.5)))
+        names = ("estimate", "se", "df", "fmi", "mc_error")
+        rows = replace(rows, **{x: np.where(planned.add_half, getattr(padded, x), getattr(rows, x)) for x in names})
+    with np.errstate(all="ignore"):
+        return Outcome(fit, rows, _interval_rows(quantities, fit, rows, planned, settings, rng), planned)
+
+
+def _interval_rows(
+    quantities: Quantities, fit: Fit, rows: Estimates, planned: Plan, settings: Settings, rng: np.random.Generator
+) -> Intervals:
+    wanted = np.broadcast_to([USED.index(name) for name in planned.intervals], rows.estimate.shape)
+    used = wanted.copy() if planned.insist else _substitute(wanted, rows, "jeffreys" in fit.drawn)
+    if any(planned.defaults) and fit.cells is not None and "jeffreys" in fit.drawn:
+        used[needs_posterior(quantities, fit.cells) & planned.defaults] = JEFFREYS
+    used[np.isnan(rows.estimate)] = NONE
+    low, high, statistic, unusable = found = np.full((4, *used.shape), np.nan)
+    for code in np.flatnonzero(np.bincount(used.ravel())[:NONE]):
+        name, chosen = USED[code], used == code
+        if name in SAMPLED:
+            found[:, chosen] = sampled_limits(name, quantities, fit, rows.estimate, chosen, settings, rng)
+        else:
+            found[:3, chosen] = np.array(_normal_limits(name, quantities, rows, settings.level))[:, chosen]
+    p_value = statistic
+    if quantities.contrast is not None:
+        p_value = intervals.two_sided_p(statistic, np.where(np.isnan(unusable), rows.df, np.inf))
+    return Intervals(low, high, statistic, p_value, used, (used != wanted) & ~np.isnan(rows.estimate), unusable)
+
+
+def _substitute(wanted: Array, rows: Estimates, has_posterior: bool) -> Array:
+    """Wald stands in for an estimate outside a scale's range; Jeffreys for one on its edge or with no spread."""
+    used = wanted.copy()
+    degenerate = ~(rows.se > 0) | np.isinf(rows.se)
+    for code in np.unique(wanted[(0,) * (wanted.ndim - 1)]):
+        name, chosen = USED[code], wanted == code
+        if name in SYMMETRIC:
+            used[chosen & ~intervals.in_domain(name, rows.estimate)] = WALD
+        if name not in ("jeffreys", "bayes"):
+            used[chosen & degenerate] = JEFFREYS if has_posterior else NONE
+    return used
+
+
+def _normal_limits(name: str, quantities: Quantities, rows: Estimates, level: float) -> tuple[Array, Array, Array]:
+    """The limits of a normal or t interval, and the statistic that it inverts."""
+    estimate, se, critical = rows.estimate, rows.se, intervals.critical_value(level, rows.df)
+    if name == "fieller":
+        pairs = rows.per_test.take(quantities.parts)
+        first_root, second_root, bounded = intervals.fieller(pairs.estimate, pairs.covariance, critical)
+        gap = pairs.apply(lambda x: x[..., :1] - x[..., 1:])
+        statistic = intervals.standardise(gap.estimate, np.sqrt(gap.variances().total)) * np.sign(
+            pairs.estimate[..., 1:]
+        )
+        return np.where(bounded, first_root, -np.inf), np.where(bounded, second_root, np.inf), statistic[..., 0]
+    if name == "regression":  # Pepe's (2003) interval treats the two tests as independent samples.
+        pairs = rows.per_test.take(quantities.parts)
+        unpaired = replace(pairs, within=pairs.within * np.eye(2)).apply(quantities.combine)
+        name, se = "log", np.sqrt(unpaired.variances().total[..., 0])
+    distance = estimate * np.log(estimate) if name == "log" else estimate - quantities.null
+    statistic = np.full(se.shape, np.nan) if quantities.contrast is None else intervals.standardise(distance, se)
+    return *intervals.limits(name, estimate, critical * se), statistic

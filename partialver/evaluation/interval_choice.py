@@ -1,0 +1,131 @@
+"""Which interval each row gets."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from partialver.arguments import MAX_DRAWS, Array, choice, fraction, whole_number
+from partialver.errors import DataError, Note
+from partialver.evaluation.quantities import Quantities, Row
+from partialver.fitting.beta_priors import check_prior
+from partialver.fitting.estimator import Description
+from partialver.fitting.fit import Fit
+from partialver.measures import MEASURES
+from partialver.messages import option
+
+SYMMETRIC = ("wald", "logit", "arcsine", "log")
+FOR_RATIOS = ("fieller", "regression")
+SAMPLED = ("jeffreys", "bootstrap", "bayes")
+USED = (*SYMMETRIC, *FOR_RATIOS, *SAMPLED, "none")
+REQUESTS = ("auto", "recommended", *USED[:-1])
+_SMALL_STUDY = 100
+
+
+@dataclass(frozen=True)
+class Settings:
+    interval: str
+    level: float
+    draws: int | None
+    prior: Array
+
+    @classmethod
+    def check(
+        cls, tests: int, interval: Any = "auto", level: Any = 0.95, draws: Any = None, prior: Any = None
+    ) -> "Settings":
+        if prior is not None and interval != "bayes":
+            raise DataError(f"prior= goes with interval='bayes', not {interval!r}.")
+        return cls(
+            choice("interval", interval, REQUESTS),
+            fraction("level", level),
+            None if draws is None else whole_number("draws", draws, 100, MAX_DRAWS),
+            check_prior(prior, tests),
+        )
+
+
+class Plan(NamedTuple):
+    intervals: list[str]  # one for each row
+    insist: bool  # Wald's interval was asked for by name, and is given even where it has no width
+    add_half: list[bool]  # for each row, whether it is computed with 0.5 added to every count
+    notes: list[Note]
+    defaults: list[bool]  # for each row, whether the library chose
+
+
+def plan(quantities: Quantities, method: Description, fit: Fit, request: str) -> Plan:
+    """The interval for each row: the one asked for, or its natural counterpart where that makes no sense."""
+    _require_available(method, fit, request)
+    choices = [
+        _recommend(row, quantities, fit) if request == "recommended" else _Choice(request) for row in quantities.rows
+    ]
+    names = [
+        _counterpart(
+            method.default_interval if name == "auto" else name, MEASURES[row.measure].kind, quantities.contrast
+        )
+        for row, (name, _, _) in zip(quantities.rows, choices, strict=True)
+    ]
+    notes = [Note("Recommended interval: " + rule + ".") for _, _, rule in choices if rule]
+    return Plan(
+        names, request == "wald", [half for _, half, _ in choices], notes, [x.interval == "auto" for x in choices]
+    )
+
+
+def _require_available(method: Description, fit: Fit, request: str) -> None:
+    if request == "bayes" and fit.completed is None:
+        raise DataError(
+            option("interval", "bayes")
+            + " is defined for complete tables, and some patients are unverified. Use "
+            + option("method", "mi")
+            + ", which mixes it over the imputations, or "
+            + option("interval", "jeffreys")
+            + ", its counterpart for partial verification."
+        )
+    if request in ("jeffreys", "bootstrap") and request not in fit.drawn:
+        raise DataError(
+            option("interval", request)
+            + f" is not available for {method.phrase}. Use "
+            + option("interval", "auto")
+            + "."
+        )
+
+
+def _counterpart(request: str, kind: str, contrast: str | None) -> str:
+    if request in SAMPLED or request == "wald":
+        return request
+    if contrast == "difference":
+        return "wald"
+    if contrast == "ratio" and (request == "fieller" or (request == "regression" and kind == "ratio")):
+        return request
+    if contrast == "ratio" or kind == "ratio":
+        return "log"
+    if request in ("logit", "arcsine"):
+        return request
+    return "logit" if kind == "proportion" else "wald"
+
+
+class _Choice(NamedTuple):
+    interval: str
+    add_half: bool = False
+    rule: str = ""
+
+
+def _recommend(row: Row, quantities: Quantities, fit: Fit) -> _Choice:
+    """The papers' rules of application."""
+    tables = fit.completed
+    n = 0 if tables is None else tables[..., 0, :, :].sum(axis=(-2, -1)).max()
+    if quantities.contrast is None and row.measure.startswith("average_kappa"):
+        if tables is not None and tables.shape[-3] > 1 and n < _SMALL_STUDY:
+            return _Choice("arcsine", rule="arcsine for an average kappa imputed from fewer than 100 patients")
+        return _Choice("wald", rule="Wald's for an average kappa")
+    if quantities.contrast is not None and tables is None:
+        return _Choice("auto", rule="the papers' rules are for complete or imputed tables, so the default is used")
+    if quantities.contrast == "ratio" and row.measure == "lr_positive":
+        return _Choice("log", rule="logarithmic for a ratio of positive likelihood ratios, at any size")
+    if quantities.contrast == "ratio" and row.measure == "lr_negative":
+        return _Choice("wald", rule="Wald's for a ratio of negative likelihood ratios, at any size")
+    if quantities.contrast == "ratio" and row.measure == "kappa":
+        if n < _SMALL_STUDY:
+            rule = "for a ratio of kappas from fewer than 100 patients, Wald's with 0.5 added to every count"
+            return _Choice("wald", True, f"{rule}; that row's estimate and standard error include the 0.5 too")
+        return _Choice("wald", rule="Wald's for a ratio of kappas from 100 patients or more")
+    if quantities.contrast == "difference" and row.measure == "kappa":
+        advice = ", though below 500 patients the paper advises " + option("contrast", "ratio") if n < 500 else ""
+        return _Choice("wald", rule="Wald's for a difference of kappas" + advice)
+    return _Choice("auto", rule="the papers have no rule for the other measures, so those get the default")

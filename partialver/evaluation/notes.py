@@ -1,0 +1,232 @@
+"""What a reader must know about an outcome, in plain words."""
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.data.patients import Patients, likelihood_model, nobody_verified
+from partialver.data.study import coding_notes
+from partialver.errors import DataError, Note, listing, plural
+from partialver.evaluation.analysis import Analysis
+from partialver.evaluation.confidence_limits import JEFFREYS, NONE, WALD, Outcome
+from partialver.evaluation.interval_choice import USED
+from partialver.evaluation.left_out import selective_loss
+from partialver.evaluation.sparseness import ENOUGH_DISCORDANT, few_discordant, thin_cells
+from partialver.fitting.uncertainty import Unknown
+from partialver.inference.intervals import critical_value, fieller
+from partialver.measures import MEASURES, margins, youden
+from partialver.messages import call, joined, option, python_only
+
+FEW = 5
+
+
+def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    """Every note on an overall analysis. Raises if the data identify nothing that was asked."""
+    return [
+        *study_notes(analysis),
+        *outcome.fit.notes,
+        *identification_notes(analysis, outcome),
+        *_undefined(analysis, outcome),
+        *_reversed(analysis, outcome),
+        *few_errors(analysis.patients.analysed, outcome.fit.unknown),
+        *_fragile(analysis, outcome),
+        *outcome.plan.notes,
+        *_intervals(analysis, outcome),
+        *_unbounded(analysis, outcome),
+        *_monte_carlo(outcome),
+    ]
+
+
+def study_notes(analysis: Analysis) -> list[Note]:
+    left_out = analysis.patients.exclusion_notes(gaps=not analysis.about.keeps_gaps)
+    selective = selective_loss(analysis.patients, keeps_gaps=analysis.about.keeps_gaps)
+    return coding_notes(analysis.study) + [Note(note.text) for note in left_out] + selective
+
+
+def name_rows(analysis: Analysis, rows: Array) -> str:
+    """The rows of a mask, as in "sensitivity and npv of scan"."""
+    groups: dict[tuple[int, ...], dict[str, None]] = {}
+    for row in (row for row, chosen in zip(analysis.quantities.rows, rows, strict=True) if chosen):
+        groups.setdefault(row.tests, {})[row.measure] = None
+    tests = analysis.patients.tests
+    return "; ".join(
+        f"{listing(measures, 13)} of {' against '.join(str(tests[i]) for i in group)}"
+        for group, measures in groups.items()
+    )
+
+
+def unverified_cells(patients: Patients) -> str:
+    """Name the cells with nobody verified, and what would work instead."""
+    remedies = ["fewer strata"] * bool(len(patients.covariates.columns))
+    if len(patients.tests) + len(patients.covariates.columns) > 1:
+        remedies.append("a model that borrows from the other cells, " + likelihood_model(patients.example_formula()))
+    remedies.append(call("bounds") + " for the range that needs no assumption")
+    cells = patients.name_cells(nobody_verified(patients.counts))
+    return f"Nobody is verified among {cells}. What would work: " + joined("; or ", remedies) + "."
+
+
+def identification_notes(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    unidentified = outcome.rows.unidentified
+    if analysis.patients.prevalence is not None:
+        return [Note(f"Predictive values and kappas take the prevalence of {analysis.patients.prevalence:g} as known.")]
+    if not unidentified.any():
+        return []
+    if analysis.patients.case_control:
+        cause = "A case-control sample does not show the prevalence. Supply it with " + option("prevalence") + "."
+    else:
+        cause = unverified_cells(analysis.patients.analysed)
+        if outcome.fit.screen_positive and analysis.quantities.contrast != "ratio":
+            cause += (
+                " Ratios of sensitivities and of false positive rates are identified: compare, with "
+                + option("contrast", "ratio")
+                + "."
+            )
+    if unidentified.all():
+        raise DataError("The data identify nothing that was asked for. " + cause)
+    return [Note(f"Not identified, so NaN: {name_rows(analysis, unidentified)}. " + cause, True)]
+
+
+def _undefined(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    notes = []
+    rows = outcome.rows
+    undefined = np.isnan(rows.estimate) & ~rows.unidentified
+    if undefined.any():
+        cause = _empty_margins(analysis.patients.analysed) or "a cell of the table is empty"
+        notes.append(Note(f"Undefined (0/0), so NaN: {name_rows(analysis, undefined)}, because {cause}.", True))
+    if np.isinf(rows.estimate).any():
+        names = name_rows(analysis, np.isinf(rows.estimate))
+        notes.append(Note(f"Infinite (x/0), with no standard error: {names}, because a cell of the table is empty."))
+    no_se = np.isfinite(rows.estimate) & np.isnan(rows.se)
+    if no_se.any() and not isinstance(outcome.fit.uncertainty, Unknown):
+        notes.append(Note(f"No standard error, because a cell of the table is empty: {name_rows(analysis, no_se)}."))
+    return notes
+
+
+def _empty_margins(patients: Patients) -> str:
+    counts = patients.overall_counts
+    causes = [
+        f"no verified patient is {word}" for i, word in enumerate(["diseased", "healthy"]) if not counts[:, i].any()
+    ]
+    x = margins(counts[:, :2])
+    for test, positive, negative in zip(patients.tests, x.tp + x.fp, x.fn + x.tn, strict=True):
+        causes += [
+            f"no verified patient is {w} on {test}"
+            for w, n in [("positive", positive), ("negative", negative)]
+            if not n
+        ]
+    return listing(causes)
+
+
+def _reversed(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    if outcome.fit.unknown.any():
+        return []
+    with np.errstate(all="ignore"):
+        index = youden(margins(outcome.fit.masses))
+    return [
+        Note(
+            f"{test} does worse than chance (Youden's index {value:.3f}). Its coding, or the gold standard's, may be "
+            "reversed: check "
+            + python_only("study.coding()", "how the values were read")
+            + " and "
+            + option("positive")
+            + "."
+        )
+        for test, value in zip(analysis.patients.tests, index, strict=True)
+        if value < -1e-12
+    ]
+
+
+def few_errors(patients: Patients, unknown: Array) -> list[Note]:
+    notes = []
+    x = margins(patients.overall_counts[:, :2])
+    for test, fn, fp in zip(patients.tests, x.fn, x.fp, strict=True):
+        for number, noun, measure in ((fn, "false negative", "sensitivity"), (fp, "false positive", "specificity")):
+            if number < FEW and not (unknown.any() and measure == "sensitivity"):
+                notes.append(
+                    Note(
+                        f"The result for {test} rests on very few errors: {plural(int(number), f'verified {noun}')}. "
+                        f"Quote its {measure} with the interval, never alone."
+                    )
+                )
+    return notes
+
+
+def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    patients, counts = analysis.patients.analysed, outcome.fit.cells
+    few = few_discordant(analysis.quantities, patients.overall_counts[None]) & ~np.isnan(outcome.intervals.low)
+    causes = []
+    if few.any():
+        causes.append(
+            f"The tests disagree on fewer than {ENOUGH_DISCORDANT} verified diseased, or healthy, patients, so the "
+            f"interval may be too narrow and the p-value too small: {name_rows(analysis, few)}."
+        )
+    if counts is not None and (thin := thin_cells(analysis.quantities, counts)).any():
+        causes.append(
+            f"One verified patient stands for all {patients.name_cells(thin)}, so intervals may be too narrow. "
+            "Fewer strata or a model would be safer."
+        )
+    return [Note(text, any(outcome.plan.defaults)) for text in causes]
+
+
+def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    found, quantities = outcome.intervals, analysis.quantities
+    kinds = np.array([MEASURES[row.measure].kind if quantities.contrast is None else "" for row in quantities.rows])
+    wald = found.used == WALD
+    outside = (found.low < 0) & np.isin(kinds, ["proportion", "ratio"]) | (found.high > 1) & np.isin(
+        kinds, ["proportion", "agreement"]
+    )
+    cases = {
+        Note("The estimate is outside the range of the scale asked for, so Wald's interval is given"): (
+            found.replaced & wald
+        ),
+        Note("Too few verified patients in a cell for a normal approximation, so the Jeffreys interval is given"): (
+            found.replaced & (found.used == JEFFREYS)
+        ),
+        Note("An empty cell puts the estimate on a boundary, where this method gives no interval", True): (
+            found.replaced & (found.used == NONE) & (not isinstance(outcome.fit.uncertainty, Unknown))
+        ),
+        Note("An empty cell gives Wald's interval no width, which overstates the precision", True): (
+            wald & (outcome.rows.se == 0)
+        ),
+        Note("Wald's interval runs outside the possible range"): wald & outside,
+        Note("Over 1% of the bootstrap samples had an empty cell and were left out, which can bias the limits", True): (
+            (found.unusable > 0.01) & (found.used == USED.index("bootstrap"))
+        ),
+        Note("Some bootstrap samples, under 1%, had an empty cell and were left out"): (
+            (found.unusable > 0) & (found.unusable <= 0.01) & (found.used == USED.index("bootstrap"))
+        ),
+    }
+    return [Note(f"{n.text}: {name_rows(analysis, rows)}.", n.serious) for n, rows in cases.items() if rows.any()]
+
+
+def _unbounded(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    unbounded = (outcome.intervals.used == USED.index("fieller")) & np.isinf(outcome.intervals.high)
+    if not unbounded.any():
+        return []
+    pairs = outcome.rows.per_test.take(analysis.quantities.parts)
+    with np.errstate(all="ignore"):
+        below, above, _ = fieller(
+            pairs.estimate, pairs.covariance, critical_value(analysis.settings.level, outcome.rows.df)
+        )
+    notes = []
+    for i in np.flatnonzero(unbounded):
+        where = "the whole line" if np.isnan(below[i]) else f"everything below {below[i]:.3g} or above {above[i]:.3g}"
+        text = (
+            f"Fieller's set is unbounded for {name_rows(analysis, np.arange(len(unbounded)) == i)}, because the "
+            f"second test's value is not clearly different from zero. The set is {where}, and is shown as -inf to inf."
+        )
+        notes.append(Note(text, True))
+    return notes
+
+
+def _monte_carlo(outcome: Outcome) -> list[Note]:
+    rows = outcome.rows
+    noisy = rows.mc_error > 0.1 * rows.se
+    if not noisy.any():
+        return []
+    worst = (rows.mc_error[noisy] / rows.se[noisy]).max()
+    return [
+        Note(
+            f"With m = {rows.per_test.m} imputations the Monte Carlo error is up to {worst:.0%} of the standard error, "
+            "so another seed would give visibly different figures. A larger m cures that."
+        )
+    ]

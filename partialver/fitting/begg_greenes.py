@@ -1,0 +1,26 @@
+"""The closed-form fit by strata, to which every saturated model reduces."""
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.fitting.cells import cell_risk, expected_table
+from partialver.fitting.fit import Fit
+from partialver.fitting.tilt import tilt_slope, tilted
+from partialver.fitting.uncertainty import Linearised
+
+
+def begg_greenes(counts: Array, odds: Array | float = 1.0) -> Fit:
+    """Fit counts ``(..., strata, patterns, 3)``.
+
+    A patient adds (a, 1 - a) to the masses of their pattern, with a = t(p) if unverified and a = D + (D - p) t'(p) u/v
+    if verified, where p is the cell's risk, t(p) that risk `tilted`, u the cell's unverified and v its verified.
+    """
+    masses = expected_table(counts, odds)
+    if not counts[..., 2].any():
+        return Fit.of_completed(masses[..., None, :, :])
+    *batch, strata, patterns, _ = counts.shape
+    risk, verified = cell_risk(counts)
+    leverage = tilt_slope(risk, odds) * counts[..., 2] / verified
+    a = np.stack([1 + (1 - risk) * leverage, -risk * leverage, tilted(risk, odds)], axis=-1).reshape(*batch, -1, 3)
+    pattern = np.tile(np.arange(patterns), strata)
+    return Fit(masses, Linearised(counts.reshape(a.shape), pattern, np.stack([a, 1 - a], axis=-1)))

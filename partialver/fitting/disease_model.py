@@ -1,0 +1,35 @@
+"""What the methods that predict the disease of the unverified share."""
+
+from typing import Any
+
+from partialver.arguments import Array
+from partialver.errors import Note, listing
+from partialver.fitting.contributions import OBSERVED, VERIFIED, Contributions, both_columns
+from partialver.fitting.probability import Fitted
+from partialver.fitting.records import Records
+from partialver.fitting.tilt import tilt_slope, tilted
+from partialver.messages import call
+
+
+def by_risk(fitted: Fitted, odds: Array | float = 1.0) -> Contributions:
+    """The verified count as they are, and each unverified patient counts by the model's risk."""
+    added = OBSERVED + (1 - VERIFIED) * both_columns(tilted(fitted.probability, odds))
+    derivative = (1 - VERIFIED) * [1, -1] * tilt_slope(fitted.probability, odds)[:, None, None]
+    return Contributions(added, [(fitted, derivative)])
+
+
+def model_notes(records: Records, model: Any = None) -> list[Note]:
+    """Warnings of a formula that leaves out a test, and of results with which nobody is verified."""
+    texts = []
+    used = records.design(model).columns if isinstance(model, str) else None
+    if absent := [test for test in records.patients.tests if used is not None and str(test) not in used]:
+        texts.append(
+            f"The model {model!r} leaves out {listing(map(repr, absent))}. Among the unverified that makes the test "
+            "unrelated to the disease, which biases its accuracy toward chance. Add it to the model."
+        )
+    if nobody := records.patterns_unverified():
+        texts.append(
+            f"Nobody with {nobody} is verified. Their disease rate is the model's extrapolation, which the data cannot "
+            "check; see " + call("bounds") + "."
+        )
+    return [Note(text, True) for text in texts]

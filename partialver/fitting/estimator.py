@@ -1,0 +1,100 @@
+"""The contract of an estimator."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from partialver.arguments import Array
+from partialver.data.patients import Patients, likelihood_model
+from partialver.fitting.bootstrap import resample_patients
+from partialver.fitting.cells import expected_table, with_placeholders
+from partialver.fitting.fit import Fit
+from partialver.fitting.posterior import posterior_tables
+from partialver.fitting.records import Records
+from partialver.fitting.tilt import Odds, by_pattern, describe_odds
+from partialver.fitting.uncertainty import Drawn
+
+
+class Method:
+    """A user's choice of correction, with its options."""
+
+
+M = TypeVar("M", bound=Method)
+
+
+class Description(NamedTuple):
+    """All that the rest of the library knows of an estimator, apart from its fits."""
+
+    phrase: str  # the method, for summaries
+    standard_errors: str = ""  # a sentence for a methods paragraph
+    by_strata: bool = True  # whether the counts by stratum are all that it needs
+    with_model: Callable[[str], str] = likelihood_model  # given a formula, the remedy for a continuous covariate
+    odds: Odds = 1.0  # of disease among the unverified, relative to the verified
+    assumes: str | None = None  # anything else that takes the place of missing at random
+    keeps_gaps: bool = False  # whether patients who lack a test result or a covariate are included
+    default_interval: str = "normal"  # or "jeffreys"
+    tables: int = 1  # how many sets of masses a fit by strata holds for each study
+
+    @property
+    def assumption(self) -> str | None:
+        """What is assumed in place of missing at random."""
+        return self.assumes or describe_odds(self.odds)
+
+
+class Estimator(Generic[M]):
+    """The working half of a `Method`. Write `describe`, and `fit_strata` or `fit_model` or both."""
+
+    name: ClassVar[str]
+    options: ClassVar[type[Method]]
+
+    def __init__(self, method: M) -> None:
+        self.method = method
+
+    def describe(self) -> Description:
+        raise NotImplementedError
+
+    def fit_strata(self, counts: Array, rng: np.random.Generator) -> Fit:
+        """Fit counts ``(..., strata, patterns, 3)`` in which every cell with patients has some verified."""
+        raise NotImplementedError
+
+    def fit_model(self, records: Records, rng: np.random.Generator) -> Fit:
+        """Fit grouped patients, when the description is not `by_strata`."""
+        raise NotImplementedError
+
+    @cached_property
+    def about(self) -> Description:
+        return self.describe()
+
+    def fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
+        """Fit a study. `by_stratum` makes the strata a leading batch axis."""
+        patients = patients.analysed
+        if not self.about.by_strata and patients.has_unverified:
+            return self.fit_model(Records.of(patients, by_stratum), rng)
+        if not self.about.by_strata and not by_stratum:
+            # With everyone verified a model has nothing to do, and the covariates do not matter.
+            return self.fit_counts(patients.overall_counts[None], rng)
+        counts = patients.require_strata(self.about.with_model)
+        return self.fit_counts(counts[:, None] if by_stratum else counts, rng)
+
+    def fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
+        """Fit any counts ``(..., strata, patterns, 3)``, as a simulation draws them."""
+        drawn = draws_by_strata(counts, by_pattern(self.about.odds, counts.shape[-2]))
+        return replace(self.fit_strata(with_placeholders(counts), rng), cells=counts, drawn=drawn)
+
+
+def draws_by_strata(counts: Array, odds: Array | float = 1.0) -> dict[str, Drawn]:
+    """Every estimator by strata has the same posterior and, as m grows, nearly the same estimate to bootstrap."""
+    estimate, filled = partial(expected_table, odds=odds), with_placeholders(counts)
+    return {
+        "jeffreys": Drawn(partial(_draw, posterior_tables, filled, odds)),
+        "bootstrap": Drawn(partial(_draw, resample_patients, counts, estimate), partial(estimate, filled)),
+    }
+
+
+def _draw(
+    function: Callable[..., Array], counts: Array, setting: Any, index: Array, draws: int, rng: np.random.Generator
+) -> Array:
+    return function(counts.reshape(-1, *counts.shape[-3:])[index], draws, rng, setting)

@@ -1,0 +1,129 @@
+"""Models for the probability of disease and of verification."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from partialver.arguments import Array, spread
+from partialver.errors import DataError, Note, plural
+from partialver.fitting.records import Records
+from partialver.fitting.separation import certain_groups
+from partialver.inference.learners import predict_classes
+from partialver.inference.regression import Logistic, class_probabilities, logistic, orthonormaliser
+from partialver.messages import call
+
+FOLDS = 5
+# For a diseased, a healthy and an unverified patient: whether the model's event happened, and whether that is known.
+_EVENT = {"disease": np.array([1.0, 0, 0]), "verification": np.array([1.0, 1, 0])}
+_KNOWN = {"disease": np.array([1.0, 1, 0]), "verification": np.array([1.0, 1, 1])}
+
+
+class Fitted(NamedTuple):
+    probability: Array  # (rows,)
+    influence: Callable[[Array], Array] | None = None  # as in `Model`; None if the fit adds no uncertainty
+    notes: tuple[Note, ...] = ()
+
+
+def outcomes(records: Records, event: str) -> Array:
+    """``(2, rows)``: the patients with the event, and those known to be without it."""
+    return np.stack([records.counts @ _EVENT[event], records.counts @ (_KNOWN[event] - _EVENT[event])])
+
+
+def identified_design(records: Records, formula: str, event: str) -> tuple[Array, list[Note]]:
+    """An orthonormal design for every row, checked to be estimable from the patients whose event is known."""
+    design, known = records.design(formula).matrix, outcomes(records, event).sum(axis=0)
+    basis = orthonormaliser(design, known)
+    notes = []
+    if basis.shape[1] < design.shape[1]:
+        if basis.shape[1] < orthonormaliser(design, records.counts.sum(axis=1)).shape[1]:
+            if known.sum() < design.shape[1]:
+                raise DataError(
+                    f"The model {formula!r} has too many terms: {design.shape[1]} coefficients, for "
+                    f"{plural(int(known.sum()), 'verified patient')}. Drop some terms."
+                )
+            nobody = records.patterns_unverified()
+            raise DataError(
+                f"The model {formula!r} cannot be estimated: it has a term of its own for some group of patients "
+                f"in which nobody is verified{f' (those with {nobody})' if nobody else ''}. Drop that term or merge "
+                "the group with another, or see " + call("bounds") + "."
+            )
+        notes.append(Note(f"Some terms of {formula!r} repeat others. They add nothing, and do not change the result."))
+    return design @ basis, notes
+
+
+def by_formula(records: Records, formula: str, event: str) -> Fitted:
+    design, notes = identified_design(records, formula, event)
+    fit = logistic(design, outcomes(records, event))
+    if not fit.converged:
+        raise DataError(f"The {event} model {formula!r} did not converge. Simplify it, or rescale its covariates.")
+    probability = _at_limits(design, fit)
+    if fit.separated:
+        note = _separation_note(records, formula, event, probability)
+        if event == "disease":
+            text = (
+                f"{note.text} The unverified like them are taken to be the same, so standard errors may be too small. "
+                + call("MI", model=formula)
+                + " allows for that uncertainty."
+            )
+            note = Note(text, True)
+        notes.append(note)
+    residual = _KNOWN[event] * (_EVENT[event] - probability[:, None])
+
+    def influence(derivative: Array) -> Array:
+        by_coefficient = (derivative * (probability * (1 - probability))) @ design
+        return (by_coefficient @ fit.covariance @ design.T)[..., None] * residual
+
+    return Fitted(probability, influence, tuple(notes))
+
+
+def separation(records: Records, formula: str, event: str) -> list[Note]:
+    """A note that names the patients, if any, whose event the formula takes to be certain."""
+    known = outcomes(records, event)
+    design = records.design(formula).matrix
+    design = design @ orthonormaliser(design, known.sum(axis=0))
+    fit = logistic(design, known)
+    return [_separation_note(records, formula, event, _at_limits(design, fit))] if fit.separated else []
+
+
+def _at_limits(design: Array, fit: Logistic) -> Array:
+    probability = class_probabilities(design, fit.coefficients)[0]
+    if not fit.separated:
+        return probability
+    return np.where(probability < 1e-9, 0.0, np.where(probability > 1 - 1e-9, 1.0, probability))
+
+
+def _separation_note(records: Records, formula: str, event: str, probability: Array) -> Note:
+    words = ("healthy", "diseased") if event == "disease" else ("unverified", "verified")
+    groups = certain_groups(records, probability, outcomes(records, event).sum(axis=0), words)
+    among = "among the verified, " * (event == "disease")
+    # A group that is never verified has only the other model to speak for it.
+    serious = event == "verification" and bool((probability == 0).any())
+    return Note(f"The {event} model {formula!r} has separation{f': {among}{groups}' if groups else ''}.", serious)
+
+
+def trained_on(records: Records, classifier: Any, rng: np.random.Generator) -> Array:
+    """Each row's risk of disease from a classifier trained on the verified."""
+    row, healthy = np.divmod(spread(records.counts[:, :2].ravel()), 2)
+    features = records.features(classifier)
+    return predict_classes(classifier, features.iloc[row], 1 - healthy, features, 2, rng)[1]
+
+
+def folds_for(records: Records, rng: np.random.Generator) -> Array:
+    """A fold for each ungrouped patient, balanced over test results and verification."""
+    shuffled = np.lexsort((rng.random(len(records.counts)), records.counts.argmax(axis=1), records.pattern))
+    return np.argsort(shuffled) % FOLDS
+
+
+def cross_fitted(records: Records, classifier: Any, event: str, folds: Array, rng: np.random.Generator) -> Fitted:
+    """Each ungrouped patient's probability from a classifier trained on the other folds."""
+    happened, not_happened = outcomes(records, event)
+    known = happened + not_happened > 0
+    if known.sum() < 2 * FOLDS:
+        raise DataError(f"Cross-fitting needs at least {2 * FOLDS} verified patients; there are {known.sum()}.")
+    features, probability = records.features(classifier), np.empty(len(known))
+    for fold in range(FOLDS):
+        training, new = known & (folds != fold), folds == fold
+        target = happened[training].astype(int)
+        probability[new] = predict_classes(classifier, features[training], target, features[new], 2, rng)[1]
+    return Fitted(probability)

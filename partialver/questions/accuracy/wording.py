@@ -1,0 +1,83 @@
+"""What estimates of accuracy say to a reader."""
+
+import pandas as pd
+
+from partialver.display.blocks import Block, Heading, table_of
+from partialver.display.numbers import blank_or, intervals_of, number, percent
+from partialver.errors import DataError, cause, listing
+from partialver.evaluation.answer import Answer
+from partialver.evaluation.result_frame import HEADLINE, by_tests, labels_of
+
+
+def method_sentences(answer: Answer) -> str:
+    return f"{correction_sentences(answer)} {interval_sentence(answer.frame, answer.analysis.settings.level)}"
+
+
+def correction_sentences(answer: Answer) -> str:
+    """The method and its assumption."""
+    analysis = answer.analysis
+    patients, method = analysis.patients, analysis.about
+    imputations = f", m = {answer.m:,}" if answer.m else ""
+    if analysis.is_corrected:
+        known = listing([*patients.tests, *patients.covariates], 20)
+        assumption = method.assumption or (
+            f"{patients.disease} is missing at random: given {known}, whether a patient was verified did not depend "
+            "on having the disease"
+        )
+        text = f"Corrected by {method.phrase}{imputations}. This assumes that {assumption}."
+    elif patients.analysed.has_unverified:
+        text = f"From {method.phrase}: biased unless the verified are a random sample of all the patients."
+    else:
+        text = "Every patient was verified, so there is no verification bias to correct."
+    return text
+
+
+def interval_sentence(frame: pd.DataFrame, level: float) -> str:
+    used = [name for name in dict.fromkeys(frame["interval"]) if name != "none"]
+    return f"In brackets: {percent(level)} intervals ({', '.join(used) or 'none'})."
+
+
+def accuracy_blocks(answer: Answer) -> list[Block]:
+    found: list[Block] = [method_sentences(answer)]
+    corrected = answer.analysis.is_corrected
+    for test, frame in answer.frame.groupby("test", sort=False):
+        columns = {"": labels_of(frame)}
+        if corrected:
+            columns["Naive (verified only)"] = intervals_of(answer.naive.loc[frame.index])
+        columns["Corrected" if corrected else "Estimate"] = intervals_of(frame)
+        columns["SE"] = [number(se) for se in frame["se"]]
+        found += [Heading(f"Accuracy of {test}"), table_of(columns), *_kappas(frame)]
+    return found + indeterminate_blocks(answer)
+
+
+def _kappas(frame: pd.DataFrame) -> list[Block]:
+    kappas = frame[frame["landis_koch"].notna()]
+    if kappas.empty:
+        return []
+    columns = {
+        "": labels_of(kappas),
+        "Landis-Koch": list(kappas["landis_koch"]),
+        "Cicchetti": list(kappas["cicchetti"]),
+    }
+    for name, column in (("Equals kappa at c", "weighting_index"), ("Loss ratio FN/FP", "loss_ratio")):
+        columns[name] = [blank_or(number, value) for value in kappas[column]]
+    return [table_of(columns, 3)]
+
+
+def indeterminate_blocks(answer: Answer) -> list[Block]:
+    if not answer.analysis.patients.has_indeterminate:
+        return []
+    try:
+        whole = answer.indeterminate
+    except DataError as error:
+        return ["Indeterminate results cannot be taken as positive or as negative here. " + cause(error)]
+    found: list[Block] = []
+    headline = whole["measure"].isin(HEADLINE)
+    whole = whole[headline] if headline.any() else whole
+    for tests, frame in by_tests(whole, answer.analysis.quantities.contrast).items():
+        columns: dict[str, list[str]] = {}
+        for way, rows in frame.groupby("indeterminate", sort=False):
+            title = {"left out": "Left out", "unverified": "Unverified (as above)"}.get(way, f"Taken as {way}")
+            columns |= {"": labels_of(rows), title: intervals_of(rows)}
+        found += [Heading(f"Indeterminate results: {tests}"), table_of(columns)]
+    return found

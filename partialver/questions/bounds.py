@@ -1,0 +1,201 @@
+"""What could each measure be, whatever the status of the unverified?"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import Array, positive_number, several
+from partialver.data.description import describe
+from partialver.data.patients import nobody_verified
+from partialver.data.study import Study, patients_of
+from partialver.display.blocks import Block, Heading, table_of
+from partialver.display.drawing import GREY, finish, line, point
+from partialver.display.numbers import number
+from partialver.errors import DataError, Note, announce, listing
+from partialver.estimators import resolve
+from partialver.estimators.ml import ML
+from partialver.evaluation.analysis import Analysis
+from partialver.evaluation.notes import study_notes
+from partialver.evaluation.result_frame import labels_of
+from partialver.fitting.cells import cell_risk, shared_out
+from partialver.fitting.tilt import tilted
+from partialver.measures import among, margins, sensitivity, specificity
+from partialver.messages import call, option
+from partialver.result import Plottable
+
+_GRID = 1001
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BoundsResult(Plottable):
+    """The result of `bounds`: columns ``test, measure, c, low, high``."""
+
+    _analysis: Analysis
+    _odds: list[float]
+    _region: pd.DataFrame
+
+    def region(self) -> pd.DataFrame:
+        """The outline of each test's ignorance region, in order: columns ``test, sensitivity, specificity``."""
+        return self._region.copy()
+
+    def _opening(self) -> list[Block]:
+        return describe(patients_of(self._analysis.study))
+
+    def _blocks(self) -> list[Block]:
+        scope = "over every possible disease status of the unverified"
+        if self._odds:
+            scope = (
+                f"if the odds of disease among the unverified are from {self._odds[0]:g} to {self._odds[1]:g} times "
+                "those among similar verified patients"
+            )
+        found: list[Block] = [f"The bounds are the range of each estimate {scope}. Sampling error comes on top."]
+        for test, frame in self._frame.groupby("test", sort=False):
+            ends = {title: [number(x) for x in frame[name]] for title, name in (("Lowest", "low"), ("Highest", "high"))}
+            found += [Heading(f"Bounds for {test}"), table_of({"": labels_of(frame), **ends})]
+        return found
+
+    def _figures(self) -> dict[str, Callable[..., None]]:
+        return {"region": self._draw}
+
+    def _draw(self, ax: Any) -> None:
+        """The ignorance region, with the estimates that assume verification at random."""
+        legend = {}
+        try:
+            fit = replace(self._analysis, patients=patients_of(self._analysis.study)).fit()
+            at_random = None if fit.unknown.any() else margins(fit.masses)
+        except DataError:
+            at_random = None
+        for i, test in enumerate(self._analysis.patients.tests):
+            x, y = self._region[self._region["test"] == test][["specificity", "sensitivity"]].to_numpy().T
+            ax.fill(x, y, color=line(i)["color"], alpha=0.15, linewidth=0)
+            legend[f"{test}, possible values"] = ax.plot(x, y, **line(i), clip_on=False)[0]
+            if at_random is not None:
+                with np.errstate(all="ignore"):
+                    place = specificity(at_random)[i], sensitivity(at_random)[i]
+                legend[f"{test}, if verified at random"] = ax.plot(*place, linestyle="none", clip_on=False, **point(i))[
+                    0
+                ]
+        ax.plot([0, 1], [1, 0], color=GREY, linewidth=0.8, linestyle=":", zorder=0)
+        ax.set(xlim=(0, 1), ylim=(0, 1))
+        finish(ax, "Specificity", "Sensitivity", legend)
+
+
+def bounds(
+    study: Study,
+    *,
+    measures: str | Sequence[str] | None = None,
+    c: float | Sequence[float] = 0.5,
+    odds_ratios: Sequence[float] | None = None,
+    model: Any = None,
+) -> BoundsResult:
+    """The range of each measure over every possible disease status of the unverified.
+
+    These are not confidence intervals: sampling error comes on top.
+
+    Parameters
+    ----------
+    study : Study
+    measures, c
+        As in `accuracy`.
+    odds_ratios : pair of float, optional
+        Narrow the range, by assuming that in every cell the odds of disease among the unverified are between these
+        multiples of the odds among the verified.
+    model : str or classifier, optional
+        With `odds_ratios`, a model for the odds among the verified, as for `ML`.
+
+    References
+    ----------
+    Kosinski and Barnhart (2003), Statistics in Medicine 22, 2711-2721.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> pv.bounds(pv.datasets.load("hepatic"), measures="sensitivity").to_frame()[["low", "high"]].round(3)
+        low   high
+    0  0.58  0.936
+    """
+    odds = sorted(positive_number("Each of odds_ratios", value) for value in several(odds_ratios))
+    if len(odds) != (0 if odds_ratios is None and model is None else 2):
+        raise DataError(f"odds_ratios must be the lowest and the highest that are plausible; got {odds_ratios!r}.")
+    analysis = Analysis.set_up(study, "ml", 0, measures=measures, c=c)
+    if not odds:  # Then covariates play no part, and a patient who lacks one still counts.
+        analysis = replace(analysis, patients=replace(analysis.patients, covariates=analysis.patients.covariates[[]]))
+    fewest, most, notes = _extremes(analysis, odds, model)
+    quantities = replace(analysis.quantities, tests=1)
+    rows, outlines = [], []
+    with np.errstate(all="ignore"):
+        for position, test in enumerate(study.tests):
+            edges = _edges(among(fewest, (position,)), among(most, (position,)))
+            for measure in quantities.measures:
+                values = replace(quantities, measures=(measure,)).row_values
+                low, high = (
+                    sign * np.fmax.reduce([_peak(values, sign, *edge, whole=not odds) for edge in edges])
+                    for sign in (-1, 1)
+                )
+                rows.append((test, *measure, low + 0.0, high))
+            x = margins(np.concatenate([np.linspace(*edge, 100) for edge in edges]))
+            outline = {"test": test, "sensitivity": sensitivity(x)[:, 0], "specificity": specificity(x)[:, 0]}
+            outlines.append(pd.DataFrame(outline).dropna())
+    frame = pd.DataFrame(rows, columns=["test", "measure", "c", "low", "high"])
+    undefined = dict.fromkeys(frame["measure"][frame["low"].isna()])
+    if undefined:
+        cause = "the sample does not show the prevalence, or " * analysis.patients.case_control
+        notes.append(Note(f"NaN, because {cause}every possible table gives 0/0: {listing(undefined, 13)}.", True))
+    notes = [*study_notes(analysis), *notes]
+    return BoundsResult(frame, announce(notes), analysis, odds, pd.concat(outlines, ignore_index=True))
+
+
+def _extremes(analysis: Analysis, odds: list[float], model: Any) -> tuple[Array, Array, list[Note]]:
+    """The tables ``(patterns, 2)`` with the fewest diseased in every pattern, and with the most."""
+    patients = analysis.patients.analysed
+    if model is not None:
+        fits = [replace(analysis, estimator=resolve(ML(model, value))).fit() for value in odds]
+        return fits[0].masses, fits[1].masses, list(fits[0].notes)
+    counts = patients.require_strata(partial(option, "model")) if odds else patients.overall_counts[None]
+    risk, free = cell_risk(counts)[0], nobody_verified(counts) | (not odds)
+    fewest, most = (shared_out(counts, np.where(free, end, tilted(risk, x))) for end, x in enumerate(odds or [1, 1]))
+    return fewest, most, immovable(analysis, counts) if odds else []
+
+
+def immovable(analysis: Analysis, counts: Array) -> list[Note]:
+    """An odds ratio cannot move odds of zero or infinity."""
+    stuck = ((counts[..., 0] == 0) != (counts[..., 1] == 0)) & (counts[..., 2] > 0)
+    if not stuck.any():
+        return []
+    text = (
+        f"The verified are all healthy, or all diseased, among {analysis.patients.analysed.name_cells(stuck)}. No odds "
+        "ratio moves the estimate there, so the result looks more robust than it is. "
+        + call("bounds")
+        + " assumes nothing."
+    )
+    return [Note(text)]
+
+
+def _edges(fewest: Array, most: Array) -> list[tuple[Array, Array]]:
+    """The four edges of the box of possible two-by-two tables.
+
+    They hold every extreme: trading a diseased positive for a diseased negative moves each measure one way only.
+    """
+    corners = [fewest, np.stack([most[0], fewest[1]]), most, np.stack([fewest[0], most[1]])]
+    return list(zip(corners, corners[1:] + corners[:1], strict=True))
+
+
+def _peak(values: Callable[[Array], Array], sign: int, start: Array, end: Array, *, whole: bool) -> float:
+    """The greatest of sign times the value along an edge, on a grid that closes in on it."""
+    for _ in range(5):
+        tables = np.linspace(start, end, _GRID)
+        if whole:
+            diseased = tables[..., 0].round()
+            tables = np.stack([diseased, start.sum(axis=-1) - diseased], axis=-1)
+        found = sign * values(tables)[:, 0]
+        if np.isnan(found).all():
+            return np.nan
+        best = np.flatnonzero(found == np.nanmax(found))[0]
+        if abs(end - start).max() < (_GRID - 1 if whole else 1e-9):
+            break
+        start, end = tables[max(best - 1, 0)], tables[min(best + 1, _GRID - 1)]
+    return float(found[best])

@@ -1,0 +1,49 @@
+"""What a comparison says to a reader."""
+
+import pandas as pd
+
+from partialver.display.blocks import Block, Heading, Table, table_of
+from partialver.display.numbers import intervals_of, number, p_value
+from partialver.evaluation.answer import Answer
+from partialver.evaluation.result_frame import by_tests, labels_of
+from partialver.questions.accuracy.pairs import crossing
+from partialver.questions.accuracy.wording import indeterminate_blocks, method_sentences
+from partialver.questions.comparison.equality import all_equal, joint_test
+
+
+def comparison_blocks(answer: Answer) -> list[Block]:
+    found: list[Block] = [method_sentences(answer)]
+    contrast, several = str(answer.analysis.quantities.contrast), answer.analysis.quantities.tests > 2
+    for tests, frame in by_tests(answer.frame, contrast).items():
+        columns = {"": labels_of(frame), contrast.capitalize(): intervals_of(frame)}
+        columns |= {"SE": [number(se) for se in frame["se"]], "p": [p_value(p) for p in frame["p_value"]]}
+        if several:
+            columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
+        found += [Heading(tests), table_of(columns)]
+    if "kappa" in set(answer.frame["measure"]):
+        found += [_crossing_sentence(*pair) for pair in crossing(answer).dropna(subset="leads_below").to_numpy()]
+    joint = joint_test(answer).dropna(subset="statistic")
+    if len(joint):
+        found += [Heading("Equal sensitivities and equal specificities"), _tests("Tests", list(joint["tests"]), joint)]
+    if several:
+        equal = all_equal(answer)
+        found += [Heading("All the tests equal"), _tests("", labels_of(equal), equal)]
+    return found + indeterminate_blocks(answer)
+
+
+def _crossing_sentence(first: str, second: str, c: float, below: str, above: str) -> str:
+    if pd.isna(c):
+        return f"The kappa curves of {first} and {second} do not cross: {below} has the higher estimate at every c."
+    return f"The kappa curves cross at c = {number(c)}: {below} has the higher estimate below it, and {above} above."
+
+
+def _tests(title: str, names: list[str], frame: pd.DataFrame) -> Table:
+    columns = {
+        title: names,
+        "Chi-square": [number(x) for x in frame["statistic"]],
+        "df": [number(x, 0) for x in frame["df"]],
+        "p": [p_value(p) for p in frame["p_value"]],
+    }
+    if "p_adjusted" in frame and len(frame) > 1:
+        columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
+    return table_of(columns)

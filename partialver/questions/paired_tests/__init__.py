@@ -1,0 +1,193 @@
+"""Do two tests have the same sensitivity and specificity?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import Array, Seed, choice, fraction
+from partialver.data.study import Study
+from partialver.display.blocks import Block, Heading, table_of
+from partialver.display.numbers import blank_or, number, p_value
+from partialver.errors import DataError, Note, announce
+from partialver.evaluation.analysis import Analysis, positions_of
+from partialver.evaluation.notes import study_notes, unverified_cells
+from partialver.fitting.estimator import Method
+from partialver.fitting.fit import Fit
+from partialver.inference.joint import adjusted
+from partialver.measures import among
+from partialver.messages import call, option, python_only
+from partialver.paired.proportions import GLOBAL, TESTS
+from partialver.paired.rules import IMPUTED, Rule, enough_verified, rule_for
+from partialver.paired.unconditional import MAX_GROUP
+from partialver.questions.paired_tests.conclusion import GROUPS, conclude
+from partialver.questions.paired_tests.statistics import paired_test, predictive_test
+from partialver.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PairedResult(Result):
+    """The result of `paired_tests`.
+
+    The frame has ``hypothesis, method, statistic, df, df_denominator, p_value, p_adjusted, recommended``.
+
+    Attributes
+    ----------
+    conclusion : str
+        What the recommended tests say.
+    reason : str
+        Why those tests are the recommended ones.
+    """
+
+    conclusion: str
+    reason: str
+    _analysis: Analysis
+    _tests: tuple[str, str]
+    _predictive: pd.DataFrame
+
+    def predictive_values(self) -> pd.DataFrame:
+        """Kosinski's (2013) weighted generalized score tests: ``hypothesis`` is ``ppv`` or ``npv``."""
+        return self._predictive.copy()
+
+    def _opening(self) -> list[Block]:
+        return self._analysis.study_blocks()
+
+    def _blocks(self) -> list[Block]:
+        frame = pd.concat([self._frame, self._predictive])
+        names = [
+            f"{method}{' *' if chosen is True else ''}"
+            for method, chosen in frame[["method", "recommended"]].to_numpy()
+        ]
+        columns = {"Hypothesis": list(frame["hypothesis"]), "Method (* recommended)": names}
+        columns |= {
+            "Chi-square": [blank_or(number, x) for x in frame["statistic"]],
+            "p": [p_value(p) for p in frame["p_value"]],
+        }
+        columns["p adjusted"] = [blank_or(p_value, p) for p in frame["p_adjusted"]]
+        heading = Heading(f"Paired tests of {self._tests[0]} against {self._tests[1]}")
+        return [heading, self.conclusion, self.reason, table_of(columns, 2)]
+
+
+def paired_tests(
+    study: Study,
+    *,
+    adjust: str = "holm",
+    alpha: float = 0.05,
+    method: str | Method = "mi",
+    tests: Sequence[str] | None = None,
+    rng: Seed = 0,
+) -> PairedResult:
+    """Test whether two tests have equal sensitivities and specificities, in every standard way.
+
+    Parameters
+    ----------
+    study : Study
+    adjust : {"holm", "bonferroni"}
+        How ``p_adjusted`` allows for testing both the sensitivities and the specificities.
+    alpha : float
+        The significance level of the conclusion.
+    method : "mi", MI or "naive"
+        What to do about the unverified, if there are any. Imputation runs the tests on each completed table.
+    tests : pair of str, optional
+        Which two, if the study has more.
+    rng : int, Generator or None
+        The seed for the imputations.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> pv.paired_tests(pv.datasets.load("coronary_imaging")).conclusion
+    'No evidence that echocardiography and scintigraphy differ in sensitivity or specificity (global p = 0.114).'
+    """
+    adjust, alpha = choice("adjust", adjust, ("holm", "bonferroni")), fraction("alpha", alpha)
+    analysis = Analysis.set_up(study, method, rng, contrast="difference")
+    positions = positions_of(analysis.patients.tests, tests)
+    if len(positions) != 2:
+        raise DataError(
+            "The paired tests compare two tests. Choose them, as in "
+            + python_only(f"tests={list(study.tests[:2])}", "--use FIRST SECOND")
+            + "."
+        )
+    pair, names = (positions[0], positions[1]), (study.tests[positions[0]], study.tests[positions[1]])
+    fit = analysis.fit()
+    tables = among(_completed(analysis, fit), pair)
+    mean = tables.mean(axis=0)
+    imputed = len(tables) > 1
+    rule = IMPUTED if imputed else rule_for(int(mean.sum()), mean[:, 0].sum() / mean.sum())
+
+    frame = _every_test(tables, rule, adjust)
+    if imputed:
+        enough = enough_verified(among(analysis.patients.analysed.overall_counts[:, :2], pair))
+        frame["recommended"] &= frame["hypothesis"].isin(np.array(list(GROUPS))[enough])
+
+    notes = announce([*study_notes(analysis), *fit.notes, *_notes(analysis, tables)])
+    conclusion = conclude(frame[frame["recommended"]].set_index("hypothesis"), rule, mean, names, alpha)
+    return PairedResult(frame, notes, conclusion, rule.reason, analysis, names, _predictive(analysis, tables))
+
+
+def _every_test(tables: Array, rule: Rule, adjust: str) -> pd.DataFrame:
+    cases = [(hypothesis, name) for hypothesis in GROUPS for name in TESTS] + [("both", name) for name in GLOBAL]
+    frame = pd.DataFrame(cases, columns=["hypothesis", "method"])
+    frame = frame.join(pd.DataFrame([paired_test(tables, *case) for case in cases]).astype(float))
+    p = frame["p_value"].to_numpy()
+    individual = np.apply_along_axis(adjusted, 0, p[: 2 * len(TESTS)].reshape(2, -1), adjust)
+    frame["p_adjusted"] = np.r_[individual.ravel(), p[2 * len(TESTS) :]]
+    frame["recommended"] = [name == (rule.overall if h == "both" else rule.individual) for h, name in cases]
+    return frame
+
+
+def _predictive(analysis: Analysis, tables: Array) -> pd.DataFrame:
+    predictive = pd.DataFrame([predictive_test(tables, measure) for measure in ("ppv", "npv")]).astype(float)
+    if analysis.patients.case_control:
+        predictive.loc[:] = np.nan
+    predictive.insert(0, "method", "weighted_generalized_score")
+    predictive.insert(0, "hypothesis", ["ppv", "npv"])
+    return predictive
+
+
+def _completed(analysis: Analysis, fit: Fit) -> Array:
+    if fit.unknown.any():
+        raise DataError(
+            "The paired tests need every patient's disease status to be imputable. "
+            + unverified_cells(analysis.patients.analysed)
+            + " For what is identified, see "
+            + call("compare", contrast="ratio")
+            + "."
+        )
+    if fit.completed is None:
+        raise DataError(
+            f"The paired tests need complete tables, which {analysis.about.phrase} does not give. "
+            "Use " + option("method", "mi") + ", or the joint test of " + call("compare") + "."
+        )
+    if not analysis.patients.analysed.overall_counts[:, :2].sum(axis=0).all():
+        empty = "diseased" if analysis.patients.analysed.overall_counts[:, 1].any() else "healthy"
+        raise DataError(
+            f"No verified patient is {empty}, so the tests cannot be compared. See " + call("compare") + "."
+        )
+    return fit.completed[:1] if (fit.completed == fit.completed[0]).all() else fit.completed
+
+
+def _notes(analysis: Analysis, tables: Array) -> list[Note]:
+    notes = []
+    if len(tables) > 1:
+        assumption = analysis.about.assumption or "verification is at random"
+        notes.append(
+            Note(
+                f"Pooled over {len(tables):,} imputations, assuming that {assumption}: Wald's tests by D1, the other "
+                "statistics by D2, which is rough and not recommended. The exact tests (exact, mid_p, "
+                "unconditional_exact) have no valid pooled form, so they are NaN."
+            )
+        )
+    elif analysis.estimator.name == "naive" and analysis.patients.analysed.has_unverified:
+        notes.append(Note("The unverified are left out, as asked. Partial verification biases these tests."))
+    for group, table in zip(GROUPS.values(), tables.mean(axis=0).T, strict=True):
+        if table[1] + table[2] == 0:
+            notes.append(Note(f"No discordant pairs among the {group}: those tests take their limit, p = 1."))
+        elif table[1:3].max() == table.sum():
+            notes.append(Note(f"The tests disagree the same way on all the {group}, so Wald's statistic is infinite."))
+        if table.sum() > MAX_GROUP:
+            notes.append(Note(f"The unconditional exact test is NaN beyond its limit of {MAX_GROUP:,} {group}."))
+    if analysis.patients.case_control:
+        notes.append(Note("The score tests of predictive values need cohort sampling, so they are NaN."))
+    return notes

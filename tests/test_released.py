@@ -1,0 +1,91 @@
+"""What was released keeps working: names, arguments, flags and columns. `released.json` is `interface()` of 0.1.0."""
+
+import argparse
+import inspect
+import json
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+import partialver as pv
+from partialver.cli import main
+from tests.helpers import quiet
+
+
+def arguments(function):
+    found = inspect.signature(function).parameters.values()
+    return [[x.name, x.kind.name, "required" if x.default is x.empty else repr(x.default)] for x in found]
+
+
+def members(thing):
+    names = [name for name in dir(thing) if not name.startswith("_")]
+    return {x: arguments(getattr(thing, x)) if inspect.ismethod(getattr(thing, x)) else [] for x in names}
+
+
+def flags():
+    with mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True, side_effect=SystemExit) as parse:
+        pytest.raises(SystemExit, main, [])
+    commands = parse.call_args[0][0]._subparsers._group_actions[0].choices
+    return {
+        f"{name} {flag}": {"choices": sorted(action.choices or []), "required": action.required}
+        for name, parser in commands.items()
+        for action in parser._actions
+        for flag in action.option_strings
+    }
+
+
+def interface():
+    study = pv.datasets.load("alzheimer")
+    scenario = pv.Scenario(sensitivity=0.8, specificity=0.9, prevalence=0.3)
+    with quiet():
+        results = {
+            "accuracy": pv.accuracy(study, method="em"),
+            "compare": pv.compare(study, interval="wald"),
+            "bounds": pv.bounds(study, measures="ppv"),
+            "mnar_analysis": pv.mnar_analysis(study, odds_ratios=2, interval="wald"),
+            "paired_tests": pv.paired_tests(study, method=pv.MI(m=5)),
+            "sample_size": pv.sample_size(study, measure="ppv", precision=0.1),
+            "impute": pv.impute(study, m=2, cycles=1),
+            "pool": pv.pool([1.0, 2.0], [1.0, 1.0]),
+            "simulate": pv.simulate(scenario, n=100, replicates=2),
+        }
+    objects = results | {"study": study, "scenario": scenario, "diagnostics": results["accuracy"].diagnostics}
+    calls = {name: getattr(pv, name) for name in pv.__all__ if callable(getattr(pv, name)) and name != "Imputations"}
+    return {
+        "names": sorted(pv.__all__),
+        "arguments": {name: arguments(x) for name, x in calls.items() if name not in ("DataError", "PartialVerWarning")}
+        | {f"{name}.{member}": found for name, x in objects.items() for member, found in members(x).items()},
+        "columns": {name: list(result.to_frame()) for name, result in results.items()},
+        "flags": flags(),
+    }
+
+
+@pytest.fixture(scope="module")
+def then_and_now():
+    return json.loads(Path(__file__).with_name("released.json").read_text(encoding="utf-8")), interface()
+
+
+def test_names_and_columns(then_and_now):
+    then, now = then_and_now
+    assert set(then["names"]) <= set(now["names"])
+    for name, columns in then["columns"].items():
+        assert now["columns"][name][: len(columns)] == columns
+
+
+def test_arguments_keep_their_places_and_defaults(then_and_now):
+    then, now = then_and_now
+    for call, before in then["arguments"].items():
+        after = {name: (place, kind, default) for place, (name, kind, default) in enumerate(now["arguments"][call])}
+        for place, (name, kind, default) in enumerate(before):
+            new_place, new_kind, new_default = after.pop(name)
+            assert new_kind == kind and default in (new_default, "required"), (call, name)
+            assert kind != "POSITIONAL_OR_KEYWORD" or new_place == place, (call, name)
+        assert all(default != "required" or kind.startswith("VAR") for _, kind, default in after.values()), call
+
+
+def test_flags(then_and_now):
+    then, now = then_and_now
+    for flag, before in then["flags"].items():
+        after = now["flags"][flag]
+        assert set(before["choices"]) <= set(after["choices"]) and after["required"] <= before["required"], flag
