@@ -22,6 +22,7 @@ from partialver.questions.mnar import mnar_analysis
 from partialver.questions.paired_tests import paired_tests
 from partialver.questions.pooling import pool, pool_chi_square
 from partialver.questions.sample_size import sample_size
+from partialver.questions.verification_check import check_verification
 from partialver.report.document import write_report
 from partialver.simulation.hiding import hide_verification
 from partialver.simulation.scenario import Scenario
@@ -42,6 +43,7 @@ __all__ = [
     "__version__",
     "accuracy",
     "bounds",
+    "check_verification",
     "compare",
     "datasets",
     "hide_verification",

@@ -9,7 +9,7 @@ from partialver.questions.accuracy import accuracy
 from partialver.questions.comparison import compare
 from partialver.report.document import render
 from partialver.report.files import check_output, write_atomically
-from partialver.report.overview import overview
+from partialver.report.overview import checked, overview
 
 
 def register(commands: Any) -> None:
@@ -22,6 +22,8 @@ def register(commands: Any) -> None:
         options.add_estimates(parser)
         if run is _analyze:
             parser.add_argument("--report", metavar="FILE.html", help="also write a full report, with figures")
+            text = "do not examine the other columns for any that drove verification"
+            parser.add_argument("--no-check", dest="check", action="store_false", help=text)
 
 
 def _analyze(arguments: argparse.Namespace) -> None:
@@ -29,16 +31,17 @@ def _analyze(arguments: argparse.Namespace) -> None:
         check_output(arguments.report, *options.inputs(arguments))
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
     if arguments.format != "text" and not arguments.report:
-        options.show(arguments, accuracy(study, **settings))
+        result = accuracy(study, **settings)
+        options.show(arguments, result, *filter(None, [arguments.check and checked(result)]))
         return
-    results = overview(study, contrast=arguments.contrast, **settings)
+    found = overview(study, contrast=arguments.contrast, check=arguments.check, **settings)
     report_is_the_output = arguments.report and is_standard_output(arguments.report)
     if arguments.report:
-        write_atomically(arguments.report, render(results))
+        write_atomically(arguments.report, render(found))
     if report_is_the_output:
-        options.show_notes(arguments, results[0].notes)
+        options.show_notes(arguments, found.accuracy.notes)
     else:
-        options.show(arguments, *results)
+        options.show(arguments, *found.results)
 
 
 def _compare(arguments: argparse.Namespace) -> None:

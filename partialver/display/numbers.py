@@ -34,5 +34,10 @@ def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else number(value)
 
 
+def p_relation(value: float) -> str:
+    """What follows "p" in a sentence."""
+    return "< 0.001" if value < 0.001 else f"= {value:.3f}"
+
+
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"

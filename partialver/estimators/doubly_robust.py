@@ -13,9 +13,9 @@ from partialver.fitting.disease_model import model_notes
 from partialver.fitting.estimator import Description, Estimator, Method
 from partialver.fitting.fit import Fit
 from partialver.fitting.formulas import check_model, describe_model
-from partialver.fitting.probability import by_formula, cross_fitted, folds_for
+from partialver.fitting.probability import by_formula, cross_fitted, folds_for, recalibrated
 from partialver.fitting.records import Records
-from partialver.fitting.weights import STANDARD_ERRORS, bounded, weight_notes, weights_of
+from partialver.fitting.weights import STANDARD_ERRORS, learned_chance, weight_notes, weights_of
 from partialver.messages import call, option
 
 
@@ -65,15 +65,18 @@ class Augmented(Estimator[DoublyRobust]):
         return fit.noting(*model_notes(records), *[Note(text, True)] * int((fit.masses < 0).any()))
 
     def _augmented(self, records: Records, rng: np.random.Generator) -> Contributions:
-        folds = folds_for(records, rng)
-        disease, chance = (
-            by_formula(records, model, event)
-            if isinstance(model, str)
-            else cross_fitted(records, model, event, folds, rng)
-            for event, model in (("disease", self.method.model), ("verification", self.method.verification))
-        )
-        if chance.influence is None:
-            chance = bounded(records, chance)
+        model, verification, folds = self.method.model, self.method.verification, folds_for(records, rng)
+        if isinstance(verification, str):
+            chance = by_formula(records, verification, "verification")
+        else:
+            chance = learned_chance(records, verification, folds, rng)
+        if isinstance(model, str):
+            disease = by_formula(records, model, "disease")
+        else:  # Weighted so that the residuals cancel within each pattern, which keeps every mass positive.
+            disease = recalibrated(
+                records, cross_fitted(records, model, "disease", folds, rng), "disease", weights_of(chance)
+            )
+
         weight, risk = weights_of(chance)[:, None, None], both_columns(disease.probability)
         residual = OBSERVED - VERIFIED * risk
         models = [(disease, (1 - VERIFIED * weight) * [1, -1]), (chance, -residual * weight**2)]

@@ -16,9 +16,9 @@ from partialver.fitting.contributions import OBSERVED, VERIFIED, Contributions, 
 from partialver.fitting.estimator import Description, Estimator, Method
 from partialver.fitting.fit import Fit
 from partialver.fitting.formulas import check_model, describe_model
-from partialver.fitting.probability import FOLDS, Fitted, by_formula, cross_fitted, folds_for
+from partialver.fitting.probability import FOLDS, Fitted, by_formula, folds_for
 from partialver.fitting.records import Records
-from partialver.fitting.weights import STANDARD_ERRORS, bounded, weight_notes, weights_of
+from partialver.fitting.weights import STANDARD_ERRORS, learned_chance, weight_notes, weights_of
 from partialver.messages import call, option
 
 
@@ -71,7 +71,7 @@ class Weighted(Estimator[IPW]):
         if isinstance(model, str):
             return fit_by(partial(_by_formula, model), records, rng, bootstrap=True)
         records = records.one_row_each()
-        chance = bounded(records, cross_fitted(records, model, "verification", folds_for(records, rng), rng))
+        chance = learned_chance(records, model, folds_for(records, rng), rng)
         return assemble(records, _calibrated(records, chance))
 
     def fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:

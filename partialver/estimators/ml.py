@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from partialver.arguments import Array
 from partialver.errors import DataError, Note
 from partialver.fitting.begg_greenes import begg_greenes
 from partialver.fitting.contributions import Contributions, fit_by, refitted
-from partialver.fitting.disease_model import by_risk, model_notes
+from partialver.fitting.disease_model import by_risk, linearised_by_formula, model_notes
 from partialver.fitting.estimator import Description, Estimator, Method
 from partialver.fitting.fit import Fit
 from partialver.fitting.formulas import check_model, describe_model
@@ -55,7 +56,6 @@ class Likelihood(Estimator[ML]):
             f"Standard errors are by {by}.",
             by_strata=model is None,
             odds=check_odds(self.method.odds_ratio),
-            default_interval="jeffreys" if model is None else "normal",
         )
 
     def fit_strata(self, counts: Array, rng: np.random.Generator) -> Fit:
@@ -65,7 +65,10 @@ class Likelihood(Estimator[ML]):
         model = self.method.model
         fit = fit_by(self._predicted, records, rng, bootstrap=isinstance(model, str))
         fit = fit.noting(*model_notes(records, model))
-        return fit if isinstance(model, str) else self._with_bootstrap_errors(fit, records, rng)
+        if not isinstance(model, str):
+            return self._with_bootstrap_errors(fit, records, rng)
+        odds = by_pattern(self.about.odds, records.patients.patterns)[records.pattern]
+        return replace(fit, linearised=partial(linearised_by_formula, records, model, odds))
 
     def _predicted(self, records: Records, rng: np.random.Generator) -> Contributions:
         model, odds = self.method.model, by_pattern(self.about.odds, records.patients.patterns)[records.pattern]
@@ -86,4 +89,4 @@ class Likelihood(Estimator[ML]):
             f"Standard errors come from {_REFITS} bootstrap refits of the classifier. They do not cover its bias, "
             "which " + python_only("pv.DoublyRobust", "doubly robust estimation") + " guards against."
         )
-        return replace(fit, uncertainty=Stated(covariance)).noting(note)
+        return replace(fit, uncertainty=Stated(covariance), ceiling=records.verified_by_pattern).noting(note)

@@ -19,7 +19,7 @@ class VerifiedOnly(Estimator[Naive]):
     name, options = "naive", Naive
 
     def describe(self) -> Description:
-        return Description("the verified patients only, with no correction", default_interval="jeffreys")
+        return Description("the verified patients only, with no correction")
 
     def fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
         verified = counts.sum(axis=-3, keepdims=True) * [1.0, 1.0, 0.0]

@@ -9,14 +9,13 @@ from partialver.arguments import Array
 from partialver.evaluation.draws import sampled_limits
 from partialver.evaluation.interval_choice import SAMPLED, SYMMETRIC, USED, Plan, Settings, plan
 from partialver.evaluation.quantities import Quantities
-from partialver.evaluation.sparseness import needs_posterior
 from partialver.evaluation.standard_errors import Estimates, estimate_rows
 from partialver.fitting.estimator import Description
 from partialver.fitting.fit import Fit
-from partialver.fitting.uncertainty import Completed
+from partialver.fitting.uncertainty import Completed, Unknown
 from partialver.inference import intervals
 
-WALD, JEFFREYS, NONE = (USED.index(name) for name in ("wald", "jeffreys", "none"))
+WALD, JEFFREYS, EFFECTIVE, NONE = (USED.index(name) for name in ("wald", "jeffreys", "effective", "none"))
 
 
 @dataclass(frozen=True)
@@ -57,9 +56,10 @@ def _interval_rows(
     quantities: Quantities, fit: Fit, rows: Estimates, planned: Plan, settings: Settings, rng: np.random.Generator
 ) -> Intervals:
     wanted = np.broadcast_to([USED.index(name) for name in planned.intervals], rows.estimate.shape)
-    used = wanted.copy() if planned.insist else _substitute(wanted, rows, "jeffreys" in fit.drawn)
-    if any(planned.defaults) and fit.cells is not None and "jeffreys" in fit.drawn:
-        used[needs_posterior(quantities, fit.cells) & planned.defaults] = JEFFREYS
+    known = not isinstance(fit.uncertainty, Unknown)
+    fallback = JEFFREYS if "jeffreys" in fit.drawn else EFFECTIVE if known else NONE
+    used = wanted.copy() if planned.insist else _substitute(wanted, rows, fallback)
+    used[(used == EFFECTIVE) & (not known)] = NONE
     used[np.isnan(rows.estimate)] = NONE
     low, high, statistic, unusable = found = np.full((4, *used.shape), np.nan)
     for code in np.flatnonzero(np.bincount(used.ravel())[:NONE]):
@@ -74,16 +74,16 @@ def _interval_rows(
     return Intervals(low, high, statistic, p_value, used, (used != wanted) & ~np.isnan(rows.estimate), unusable)
 
 
-def _substitute(wanted: Array, rows: Estimates, has_posterior: bool) -> Array:
-    """Wald stands in for an estimate outside a scale's range; Jeffreys for one on its edge or with no spread."""
+def _substitute(wanted: Array, rows: Estimates, fallback: int) -> Array:
+    """Wald stands in for an estimate outside a scale's range; a posterior for one on its edge or with no spread."""
     used = wanted.copy()
     degenerate = ~(rows.se > 0) | np.isinf(rows.se)
     for code in np.unique(wanted[(0,) * (wanted.ndim - 1)]):
         name, chosen = USED[code], wanted == code
         if name in SYMMETRIC:
             used[chosen & ~intervals.in_domain(name, rows.estimate)] = WALD
-        if name not in ("jeffreys", "bayes"):
-            used[chosen & degenerate] = JEFFREYS if has_posterior else NONE
+        if name not in ("jeffreys", "bayes", "effective"):
+            used[chosen & degenerate] = fallback
     return used
 
 

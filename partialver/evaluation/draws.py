@@ -1,4 +1,7 @@
-"""Intervals that come from draws of the masses: Jeffreys, bootstrap and Bayes."""
+"""Intervals that come from draws of the masses: the default, Jeffreys, bootstrap and Bayes."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +11,9 @@ from partialver.evaluation.interval_choice import Settings
 from partialver.evaluation.quantities import Quantities
 from partialver.fitting.beta_priors import beta_tables
 from partialver.fitting.bootstrap import resample_groups
+from partialver.fitting.effective import effective_counts
 from partialver.fitting.fit import Fit
+from partialver.inference.lattice import POINTS
 from partialver.inference.resampling import from_draws
 from partialver.messages import option, python_only
 
@@ -18,6 +23,8 @@ _BOOTSTRAP_SAMPLES = 2000
 
 def default_draws(name: str, fit: Fit) -> int:
     """For a posterior, a 95% limit's Monte Carlo error is then 0.6% of the standard error; 3% with many strata."""
+    if name == "effective":
+        return POINTS
     cells = fit.masses.shape[-2] * (1 if fit.cells is None else fit.cells.shape[-3])
     return _BOOTSTRAP_SAMPLES if name == "bootstrap" else int(np.clip(800_000 // cells, 10_000, 200_000))
 
@@ -33,6 +40,8 @@ def sampled_limits(
 ) -> Array:
     """The four fields of `FromDraws` for the `chosen` rows, drawing only for the analyses that have one."""
     draws, needed = settings.draws or default_draws(name, fit), int(np.ceil(round(10 / (1 - settings.level), 6)))
+    if name == "effective" and not settings.draws and draws < 10 * needed:  # An extreme level needs more.
+        draws = min(10 * needed, 1_000_000)
     if draws < needed:
         raise DataError(
             f"{draws:,} draws are too few for "
@@ -46,9 +55,9 @@ def sampled_limits(
     centre = estimate if name == "bootstrap" else None
     if name == "bootstrap" and (resampled := fit.drawn[name].centre):  # It is free of imputation's own noise.
         centre = quantities.row_values(resampled()).reshape(estimate.shape)
-    found = []
+    draw, found = _sampler(name, quantities, fit, settings), []
     for index in np.split(analyses, range(step, len(analyses), step)):
-        values = np.moveaxis(quantities.row_values(_tables(name, quantities, fit, index, draws, settings, rng)), -2, -1)
+        values = np.moveaxis(quantities.row_values(draw(index, draws, rng)), -2, -1)
         limits = from_draws(
             values, estimate[index], settings.level, quantities.null, centre=None if centre is None else centre[index]
         )
@@ -56,13 +65,17 @@ def sampled_limits(
     return np.concatenate(found, axis=1)
 
 
-def _tables(
-    name: str, quantities: Quantities, fit: Fit, index: Array, draws: int, settings: Settings, rng: np.random.Generator
-) -> Array:
+def _sampler(name: str, quantities: Quantities, fit: Fit, settings: Settings) -> Callable[..., Array]:
+    """As `Drawn.draw`."""
+    if name == "effective":
+        # Half a patient of each kind in each row of a test's table or, for a comparison, of the pair's.
+        return partial(
+            effective_counts(fit).draw, prior=(1 if quantities.contrast is None else 2) / fit.masses.shape[-2]
+        )
     if name == "bayes" or (name == "bootstrap" and quantities.case_control):
         assert fit.completed is not None
-        completed = fit.completed.reshape(-1, *fit.completed.shape[-3:])[index]
+        completed = fit.completed.reshape(-1, *fit.completed.shape[-3:])
         if name == "bayes":
-            return beta_tables(completed, draws, rng, settings.prior)
-        return resample_groups(completed[:, 0], draws, rng)
-    return fit.drawn[name].draw(index, draws, rng)
+            return lambda index, draws, rng: beta_tables(completed[index], draws, rng, settings.prior)
+        return lambda index, draws, rng: resample_groups(completed[index, 0], draws, rng)
+    return fit.drawn[name].draw

@@ -14,10 +14,11 @@ from partialver.messages import option
 
 SYMMETRIC = ("wald", "logit", "arcsine", "log")
 FOR_RATIOS = ("fieller", "regression")
-SAMPLED = ("jeffreys", "bootstrap", "bayes")
+SAMPLED = ("jeffreys", "bootstrap", "bayes", "effective")
 USED = (*SYMMETRIC, *FOR_RATIOS, *SAMPLED, "none")
 REQUESTS = ("auto", "recommended", *USED[:-1])
 _SMALL_STUDY = 100
+_AMPLE = 15  # With so many of each kind, the allowance for discreteness is under 1% of the length.
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Plan(NamedTuple):
     add_half: list[bool]  # for each row, whether it is computed with 0.5 added to every count
     notes: list[Note]
     defaults: list[bool]  # for each row, whether the library chose
+    labels: tuple[str, ...]  # what each of `USED` is called in the result
 
 
 def plan(quantities: Quantities, method: Description, fit: Fit, request: str) -> Plan:
@@ -56,15 +58,23 @@ def plan(quantities: Quantities, method: Description, fit: Fit, request: str) ->
         _recommend(row, quantities, fit) if request == "recommended" else _Choice(request) for row in quantities.rows
     ]
     names = [
-        _counterpart(
-            method.default_interval if name == "auto" else name, MEASURES[row.measure].kind, quantities.contrast
-        )
+        _counterpart("effective" if name == "auto" else name, MEASURES[row.measure].kind, quantities.contrast)
         for row, (name, _, _) in zip(quantities.rows, choices, strict=True)
     ]
     notes = [Note("Recommended interval: " + rule + ".") for _, _, rule in choices if rule]
-    return Plan(
-        names, request == "wald", [half for _, half, _ in choices], notes, [x.interval == "auto" for x in choices]
+    labels = (
+        (*USED[:-2], "jeffreys", "none") if request != "effective" and _is_simple(quantities, method, fit) else USED
     )
+    defaults = [choice.interval == "auto" for choice in choices]
+    return Plan(names, request == "wald", [half for _, half, _ in choices], notes, defaults, labels)
+
+
+def _is_simple(quantities: Quantities, method: Description, fit: Fit) -> bool:
+    """Whether the effective counts are the study's own, so that their interval is the Jeffreys interval itself."""
+    if "jeffreys" not in fit.drawn or quantities.contrast is not None or method.assumption:
+        return False
+    cells = fit.cells
+    return cells is None or (cells.shape[-3] == 1 and bool(((cells[..., :2] >= _AMPLE) | (cells[..., 2:] == 0)).all()))
 
 
 def _require_available(method: Description, fit: Fit, request: str) -> None:

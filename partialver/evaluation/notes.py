@@ -5,15 +5,16 @@ import numpy as np
 from partialver.arguments import Array
 from partialver.data.patients import Patients, likelihood_model, nobody_verified
 from partialver.data.study import coding_notes
+from partialver.display.numbers import p_relation
 from partialver.errors import DataError, Note, listing, plural
 from partialver.evaluation.analysis import Analysis
-from partialver.evaluation.confidence_limits import JEFFREYS, NONE, WALD, Outcome
+from partialver.evaluation.confidence_limits import EFFECTIVE, JEFFREYS, WALD, Outcome
 from partialver.evaluation.interval_choice import USED
 from partialver.evaluation.left_out import selective_loss
 from partialver.evaluation.sparseness import ENOUGH_DISCORDANT, few_discordant, thin_cells
 from partialver.fitting.uncertainty import Unknown
-from partialver.inference.intervals import critical_value, fieller
-from partialver.measures import MEASURES, margins, youden
+from partialver.inference.intervals import critical_value, fieller, standardise, two_sided_p
+from partialver.measures import MEASURES, label, margins, youden
 from partialver.messages import call, joined, option, python_only
 
 FEW = 5
@@ -31,6 +32,7 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
         *_fragile(analysis, outcome),
         *outcome.plan.notes,
         *_intervals(analysis, outcome),
+        *_unlike_wald(analysis, outcome),
         *_unbounded(analysis, outcome),
         *_monte_carlo(outcome),
     ]
@@ -152,6 +154,8 @@ def few_errors(patients: Patients, unknown: Array) -> list[Note]:
 
 def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
     patients, counts = analysis.patients.analysed, outcome.fit.cells
+    if all(outcome.plan.defaults) or analysis.settings.interval == "effective":
+        return []
     few = few_discordant(analysis.quantities, patients.overall_counts[None]) & ~np.isnan(outcome.intervals.low)
     causes = []
     if few.any():
@@ -164,7 +168,7 @@ def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
             f"One verified patient stands for all {patients.name_cells(thin)}, so intervals may be too narrow. "
             "Fewer strata or a model would be safer."
         )
-    return [Note(text, any(outcome.plan.defaults)) for text in causes]
+    return [Note(text) for text in causes]
 
 
 def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
@@ -179,10 +183,7 @@ def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
             found.replaced & wald
         ),
         Note("Too few verified patients in a cell for a normal approximation, so the Jeffreys interval is given"): (
-            found.replaced & (found.used == JEFFREYS)
-        ),
-        Note("An empty cell puts the estimate on a boundary, where this method gives no interval", True): (
-            found.replaced & (found.used == NONE) & (not isinstance(outcome.fit.uncertainty, Unknown))
+            found.replaced & np.isin(found.used, [JEFFREYS, EFFECTIVE])
         ),
         Note("An empty cell gives Wald's interval no width, which overstates the precision", True): (
             wald & (outcome.rows.se == 0)
@@ -196,6 +197,40 @@ def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
         ),
     }
     return [Note(f"{n.text}: {name_rows(analysis, rows)}.", n.serious) for n, rows in cases.items() if rows.any()]
+
+
+def _unlike_wald(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    """Readers who know the papers' test will want to know why the verdict differs."""
+    rows, quantities, alpha = outcome.rows, analysis.quantities, 1 - analysis.settings.level
+    if quantities.contrast is None or not any(outcome.plan.defaults):
+        return []
+    ours, wald = outcome.intervals.p_value, two_sided_p(standardise(rows.estimate - quantities.null, rows.se), rows.df)
+    differ = np.flatnonzero(((ours <= alpha) != (wald <= alpha)) & (rows.se > 0) & (ours >= 0) & outcome.plan.defaults)
+    if not len(differ):
+        return []
+    tests = analysis.patients.tests
+    cases = [
+        label(row.measure, row.c)
+        + f", {tests[row.tests[0]]} against {tests[row.tests[1]]}" * (len(tests) > 2)
+        + f", p {p_relation(ours[i])} against Wald's p {p_relation(wald[i])}"
+        for i in differ
+        for row in [quantities.rows[i]]
+    ]
+    reason = (
+        "Wald's test takes the estimate to be normal and its standard error to be exact. The default interval allows "
+        "for skewness and for what few verified patients may have missed"
+    )
+    if (cells := outcome.fit.cells) is not None:
+        unseen = cells[..., 2] / (1 + cells[..., :2].min(axis=-1)) / np.maximum(cells[..., :2].sum(axis=-1), 1)
+        if (worst := unseen == unseen.max()).sum() == 1 and cells[worst][0, :2].min() < FEW and unseen.max():
+            diseased, healthy, _ = cells[worst][0]
+            reason += (
+                f": {diseased:,} diseased and {healthy:,} healthy stand for "
+                f"{analysis.patients.analysed.name_cells(worst)}"
+            )
+    return [
+        Note(f"The default interval and the papers' Wald test disagree on significance: {'; '.join(cases)}. {reason}.")
+    ]
 
 
 def _unbounded(analysis: Analysis, outcome: Outcome) -> list[Note]:

@@ -8,7 +8,6 @@ import pandas as pd
 from partialver.arguments import Array
 from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.confidence_limits import Outcome
-from partialver.evaluation.interval_choice import USED
 from partialver.inference.joint import adjusted
 from partialver.measures import describe_kappa, label, weighting_indices
 
@@ -31,7 +30,7 @@ def tabulate(analysis: Analysis, outcome: Outcome) -> pd.DataFrame:
         "se": rows.se.ravel(),
         "low": found.low.ravel(),
         "high": found.high.ravel(),
-        "interval": [USED[code] for code in found.used.ravel()],
+        "interval": [outcome.plan.labels[code] for code in found.used.ravel()],
     }
     df = rows.df if rows.per_test.m > 1 else np.full(rows.df.shape, np.nan)
     imputation = {"df": df.ravel(), "fmi": rows.fmi.ravel(), "mc_error": rows.mc_error.ravel()}

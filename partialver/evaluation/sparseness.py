@@ -1,4 +1,4 @@
-"""Where the default intervals were found to fall short. The thresholds come from examples/studies/coverage.py."""
+"""Where the classical intervals for a comparison fall short."""
 
 import numpy as np
 
@@ -6,20 +6,9 @@ from partialver.arguments import Array
 from partialver.evaluation.quantities import Quantities
 from partialver.measures import among
 
-ENOUGH_FOR_ONE_TEST = 3
 ENOUGH_DISCORDANT = 5
 ENOUGH_IN_A_CELL = 2
 _STATUSES = {"sensitivity": [0], "specificity": [1], "false_positive_rate": [1]}
-
-
-def needs_posterior(quantities: Quantities, counts: Array) -> Array:
-    """``(..., rows)``: whether so few verified stand for the unverified that a normal interval is too narrow."""
-    overall, least = counts.sum(axis=-3), ENOUGH_FOR_ONE_TEST if quantities.contrast is None else 1
-    sparse = {}
-    for tests in {row.tests for row in quantities.rows}:
-        table = among(overall, tests)
-        sparse[tests] = ((table[..., :2] < least) & (table[..., 2:] > 0)).any(axis=(-2, -1))
-    return np.stack([sparse[row.tests] for row in quantities.rows], axis=-1)
 
 
 def few_discordant(quantities: Quantities, counts: Array) -> Array:

@@ -22,5 +22,5 @@ def begg_greenes(counts: Array, odds: Array | float = 1.0) -> Fit:
     risk, verified = cell_risk(counts)
     leverage = tilt_slope(risk, odds) * counts[..., 2] / verified
     a = np.stack([1 + (1 - risk) * leverage, -risk * leverage, tilted(risk, odds)], axis=-1).reshape(*batch, -1, 3)
-    pattern = np.tile(np.arange(patterns), strata)
-    return Fit(masses, Linearised(counts.reshape(a.shape), pattern, np.stack([a, 1 - a], axis=-1)))
+    pattern, hat = np.tile(np.arange(patterns), strata), 1 / verified.reshape(*batch, -1)
+    return Fit(masses, Linearised(counts.reshape(a.shape), pattern, np.stack([a, 1 - a], axis=-1), hat=hat))

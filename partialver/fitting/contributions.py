@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -40,7 +40,8 @@ def by_group(records: Records, added: Array) -> Array:
 
 def assemble(records: Records, parts: Contributions) -> Fit:
     models = [Model(by_group(records, slope), fitted.influence) for fitted, slope in parts.models if fitted.influence]
-    uncertainty = Linearised(records.counts, records.pattern, parts.added, models, records.inside)
+    hat = reduce(np.maximum, (fitted.hat for fitted, _ in parts.models), np.zeros(1)).clip(max=1)
+    uncertainty = Linearised(records.counts, records.pattern, parts.added, models, records.inside, hat)
     notes = (*parts.notes, *(note for fitted, _ in parts.models for note in fitted.notes))
     return Fit(records.total(by_group(records, parts.added)), uncertainty, notes)
 

@@ -1,11 +1,15 @@
 """What the methods that predict the disease of the unverified share."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from partialver.arguments import Array
 from partialver.errors import Note, listing
-from partialver.fitting.contributions import OBSERVED, VERIFIED, Contributions, both_columns
-from partialver.fitting.probability import Fitted
+from partialver.fitting.contributions import OBSERVED, VERIFIED, Contributions, assemble, both_columns
+from partialver.fitting.fit import Fit
+from partialver.fitting.probability import Fitted, by_formula
 from partialver.fitting.records import Records
 from partialver.fitting.tilt import tilt_slope, tilted
 from partialver.messages import call
@@ -16,6 +20,21 @@ def by_risk(fitted: Fitted, odds: Array | float = 1.0) -> Contributions:
     added = OBSERVED + (1 - VERIFIED) * both_columns(tilted(fitted.probability, odds))
     derivative = (1 - VERIFIED) * [1, -1] * tilt_slope(fitted.probability, odds)[:, None, None]
     return Contributions(added, [(fitted, derivative)])
+
+
+def linearised_by_formula(records: Records, formula: str, odds: Array) -> Fit:
+    """The likelihood fit, with influences that do not vanish under separation.
+
+    There they come from a refit with half a diseased and half a healthy patient spread over each pattern's verified.
+    """
+    fitted = by_formula(records, formula, "disease")
+    fit = assemble(records, by_risk(fitted, odds))
+    if not fitted.separated:
+        return fit
+    share = records.verified / np.maximum(np.bincount(records.pattern, records.verified), 1)[records.pattern]
+    padded = replace(records, counts=records.counts + np.outer(share, [0.5, 0.5, 0]))
+    steadied = assemble(records, by_risk(by_formula(padded, formula, "disease"), odds))
+    return replace(fit, uncertainty=steadied.uncertainty)
 
 
 def model_notes(records: Records, model: Any = None) -> list[Note]:

@@ -9,13 +9,14 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.data.patients import Patients, likelihood_model
+from partialver.fitting.begg_greenes import begg_greenes
 from partialver.fitting.bootstrap import resample_patients
 from partialver.fitting.cells import expected_table, with_placeholders
 from partialver.fitting.fit import Fit
 from partialver.fitting.posterior import posterior_tables
 from partialver.fitting.records import Records
 from partialver.fitting.tilt import Odds, by_pattern, describe_odds
-from partialver.fitting.uncertainty import Drawn
+from partialver.fitting.uncertainty import Drawn, Linearised
 
 
 class Method:
@@ -35,7 +36,6 @@ class Description(NamedTuple):
     odds: Odds = 1.0  # of disease among the unverified, relative to the verified
     assumes: str | None = None  # anything else that takes the place of missing at random
     keeps_gaps: bool = False  # whether patients who lack a test result or a covariate are included
-    default_interval: str = "normal"  # or "jeffreys"
     tables: int = 1  # how many sets of masses a fit by strata holds for each study
 
     @property
@@ -81,8 +81,10 @@ class Estimator(Generic[M]):
 
     def fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
         """Fit any counts ``(..., strata, patterns, 3)``, as a simulation draws them."""
-        drawn = draws_by_strata(counts, by_pattern(self.about.odds, counts.shape[-2]))
-        return replace(self.fit_strata(with_placeholders(counts), rng), cells=counts, drawn=drawn)
+        odds, filled = by_pattern(self.about.odds, counts.shape[-2]), with_placeholders(counts)
+        fit, drawn = self.fit_strata(filled, rng), draws_by_strata(counts, odds)
+        linearised = None if isinstance(fit.uncertainty, Linearised) else partial(begg_greenes, filled, odds)
+        return replace(fit, cells=counts, drawn=drawn, linearised=linearised)
 
 
 def draws_by_strata(counts: Array, odds: Array | float = 1.0) -> dict[str, Drawn]:

@@ -1,6 +1,6 @@
 """What every estimator gives."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,6 +20,10 @@ class Fit:
     drawn: Mapping[str, Drawn] = field(default_factory=dict)  # by the name of the interval that each serves
     cells: Array | None = None  # the counts (..., strata, patterns, 3), if each stratum was estimated on its own
     diagnostics: Any = None  # the method's workings, for the user
+    # For the default interval: the same estimate in linearised form, with any model kept off its boundary; or else
+    # the most verified patients that each profile's risk can be worth.
+    linearised: Callable[[], "Fit"] | None = None
+    ceiling: Callable[[], Array] | None = None
 
     @classmethod
     def of_completed(cls, masses: Array, notes: Iterable[Note] = ()) -> "Fit":

@@ -14,6 +14,8 @@ from partialver.inference.regression import Logistic, class_probabilities, logis
 from partialver.messages import call
 
 FOLDS = 5
+_LEAST_VOTE = 0.005
+_EVENTS_EACH = 5
 # For a diseased, a healthy and an unverified patient: whether the model's event happened, and whether that is known.
 _EVENT = {"disease": np.array([1.0, 0, 0]), "verification": np.array([1.0, 1, 0])}
 _KNOWN = {"disease": np.array([1.0, 1, 0]), "verification": np.array([1.0, 1, 1])}
@@ -23,6 +25,8 @@ class Fitted(NamedTuple):
     probability: Array  # (rows,)
     influence: Callable[[Array], Array] | None = None  # as in `Model`; None if the fit adds no uncertainty
     notes: tuple[Note, ...] = ()
+    hat: Array | float = 0.0  # (groups,): a verified patient's share in their own fitted value
+    separated: bool = False
 
 
 def outcomes(records: Records, event: str) -> Array:
@@ -61,12 +65,10 @@ def by_formula(records: Records, formula: str, event: str) -> Fitted:
     if fit.separated:
         note = _separation_note(records, formula, event, probability)
         if event == "disease":
-            text = (
-                f"{note.text} The unverified like them are taken to be the same, so standard errors may be too small. "
-                + call("MI", model=formula)
-                + " allows for that uncertainty."
+            note = Note(
+                f"{note.text} The estimate takes the unverified like them to be the same, and so do its standard "
+                "errors. The default interval does not."
             )
-            note = Note(text, True)
         notes.append(note)
     residual = _KNOWN[event] * (_EVENT[event] - probability[:, None])
 
@@ -74,7 +76,8 @@ def by_formula(records: Records, formula: str, event: str) -> Fitted:
         by_coefficient = (derivative * (probability * (1 - probability))) @ design
         return (by_coefficient @ fit.covariance @ design.T)[..., None] * residual
 
-    return Fitted(probability, influence, tuple(notes))
+    hat = np.einsum("gi,gi->g", design @ fit.covariance, design) * (1 - probability)
+    return Fitted(probability, influence, tuple(notes), hat * probability if event == "disease" else hat, fit.separated)
 
 
 def separation(records: Records, formula: str, event: str) -> list[Note]:
@@ -127,3 +130,19 @@ def cross_fitted(records: Records, classifier: Any, event: str, folds: Array, rn
         target = happened[training].astype(int)
         probability[new] = predict_classes(classifier, features[training], target, features[new], 2, rng)[1]
     return Fitted(probability)
+
+
+def recalibrated(records: Records, fitted: Fitted, event: str, weight: Array | float = 1.0) -> Fitted:
+    """A classifier's probabilities, refitted by logistic regression on their own log odds and the test results.
+
+    A forest's votes are not probabilities: it gives 0.01 to patients of whom a fifth were verified. The refit shrinks
+    noisy votes, and would lose what they knew of the covariates, so it takes those in too if the data can bear them.
+    """
+    clipped = np.clip(fitted.probability, _LEAST_VOTE, 1 - _LEAST_VOTE)
+    design = np.c_[np.eye(records.patients.patterns)[records.pattern], np.log(clipped / (1 - clipped))]
+    covariates = records.features(None).drop(columns=list(map(str, records.patients.tests))).to_numpy()
+    if _EVENTS_EACH * covariates.shape[1] <= outcomes(records, event).sum(axis=1).min():
+        design = np.c_[design, covariates]
+    known = outcomes(records, event) * weight
+    design = design @ orthonormaliser(design, known.sum(axis=0))
+    return Fitted(_at_limits(design, logistic(design, known)))

@@ -63,6 +63,11 @@ class Records:
         sums = [np.bincount(cell, column, patterns * math.prod(self.batch)) for column in values.T]
         return np.stack(sums, axis=-1).reshape(*self.batch, patterns, -1)
 
+    def verified_by_pattern(self) -> Array:
+        """Infinite where there are none, and a model speaks for the pattern."""
+        verified = self.total(self.verified[:, None])[..., 0]
+        return np.where(verified > 0, verified, np.inf)
+
     def resampled(self, rng: np.random.Generator) -> "Records":
         """A bootstrap sample of all the patients, verified or not."""
         n = self.counts.sum()

@@ -5,7 +5,7 @@ quantity can tell apart, such as a pattern of test results. Each form but `Drawn
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -49,6 +49,9 @@ class Linearised:
     added: Array  # (..., groups, 3, 2): what one patient of each kind adds to the masses of their profile
     models: Sequence[Model] = ()
     inside: Array | None = None  # (strata, groups), if the batch is the strata of one study
+    hat: Array = field(
+        default_factory=lambda: np.zeros(1)
+    )  # (..., groups): a verified patient's share in their own fit
 
     def influence(self, gradient: Array) -> Array:
         """``(..., quantities, groups, 3)``: how far one more patient of each kind would move each quantity."""
@@ -61,8 +64,8 @@ class Linearised:
             influence += model.influence(np.einsum("...gd,gd->...g", by_group, model.slope))
         return influence
 
-    def covariance(self, gradient: Array) -> Array:
-        root = self.influence(gradient) * np.sqrt(self.counts)[..., None, :, :]
+    def covariance_of(self, influence: Array) -> Array:
+        root = influence * np.sqrt(self.counts)[..., None, :, :]
         root = root.reshape(*root.shape[:-2], -1)
         return root @ root.mT
 
@@ -70,8 +73,9 @@ class Linearised:
         gradient, size = quantity.gradient(masses), 2 * masses.shape[-2]
         if masses.ndim == 2 and size < min(len(gradient), len(self.profile) / 100):
             # With many groups, it is quicker to take the influences on the few masses.
-            return Stated(self.covariance(np.eye(size).reshape(size, -1, 2))).moments(quantity, masses)
-        return Moments(quantity.values(masses), self.covariance(gradient))
+            basis = np.eye(size).reshape(size, -1, 2)
+            return Stated(self.covariance_of(self.influence(basis))).moments(quantity, masses)
+        return Moments(quantity.values(masses), self.covariance_of(self.influence(gradient)))
 
 
 @dataclass(frozen=True)

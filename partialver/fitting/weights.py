@@ -1,10 +1,12 @@
 """Weights from probabilities of verification."""
 
+from typing import Any
+
 import numpy as np
 
 from partialver.arguments import Array
 from partialver.errors import Note, plural
-from partialver.fitting.probability import Fitted
+from partialver.fitting.probability import Fitted, cross_fitted, recalibrated
 from partialver.fitting.records import Records
 from partialver.messages import call
 
@@ -19,8 +21,9 @@ def weights_of(chance: Fitted) -> Array:
     return np.divide(1, chance.probability, out=np.zeros(len(chance.probability)), where=chance.probability > 0)
 
 
-def bounded(records: Records, chance: Fitted) -> Fitted:
-    """A classifier can give a verified patient no chance at all of being verified, and so an infinite weight."""
+def learned_chance(records: Records, classifier: Any, folds: Array, rng: np.random.Generator) -> Fitted:
+    """A classifier's chances of verification: cross-fitted, recalibrated, and kept from giving an infinite weight."""
+    chance = recalibrated(records, cross_fitted(records, classifier, "verification", folds, rng), "verification")
     counts = records.patients.overall_counts
     rates = counts[:, :2].sum(axis=1) / counts.sum(axis=1)
     floor = min(0.01, rates[rates > 0].min() / 2)
@@ -37,7 +40,7 @@ def weight_notes(records: Records, chance: Fitted) -> tuple[Note, ...]:
     effective = total**2 / (records.verified @ weight**2)
     text = (
         f"Extreme weights: one verified patient stands for {largest:,.0f}, and the {records.verified.sum():,.0f} "
-        f"verified are worth about {effective:,.0f} equally weighted ones. The estimates may be unstable and the "
-        "intervals too narrow; compare with " + call("ML", model=...) + "."
+        f"verified are worth about {effective:,.0f} equally weighted ones. The estimates may be unstable; "
+        "compare with " + call("ML", model=...) + "."
     )
     return (Note(text),)

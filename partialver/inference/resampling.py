@@ -26,7 +26,7 @@ def from_draws(draws: Array, estimate: Array, level: float, null: float, *, cent
     """
     ordered = np.array(draws, order="C")
     ordered.sort(axis=-1)
-    usable = draws.shape[-1] - np.isnan(ordered).sum(axis=-1)
+    usable = draws.shape[-1] - np.isnan(ordered if np.isnan(ordered[..., -1]).any() else ordered[..., :0]).sum(axis=-1)
 
     def rank(count: Array) -> Array:
         return scipy.special.ndtri(np.minimum(count + 1, usable) / (usable + 1))

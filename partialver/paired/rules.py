@@ -2,10 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from partialver.arguments import Array
-
 
 class Rule(NamedTuple):
     overall: str | None  # the global test that must be significant first, if any
@@ -26,19 +22,9 @@ def rule_for(n: int, prevalence: float) -> Rule:
     return Rule("likelihood_ratio", "wald", True, f"{first} Wald's test, adjusted for the two.")
 
 
-ENOUGH = 10
 IMPUTED = Rule(
     None,
     "wald",
     True,
-    "Some patients are unverified, so each hypothesis gets Wald's test pooled by Rubin's rules, adjusted for the two. "
-    f"It is recommended only if {ENOUGH} or more verified patients of the group are expected in each discordant "
-    "pattern. With fewer, or with other pooled tests, the type I error at the 5% level can pass 7%.",
+    "Some patients are unverified, so each hypothesis gets Wald's test pooled by Rubin's rules, adjusted for the two.",
 )
-
-
-def enough_verified(verified: Array) -> Array:
-    """From verified counts ``(..., 4, 2)``: is the pooled test reliable for the diseased, and the healthy?"""
-    discordant = verified[..., 1:3, :]
-    fewer = discordant.sum(axis=-1).min(axis=-1, keepdims=True)
-    return discordant.sum(axis=-2) * fewer >= ENOUGH * np.maximum(discordant.sum(axis=(-2, -1))[..., None], 1)

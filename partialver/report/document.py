@@ -14,12 +14,12 @@ from partialver.errors import DataError, cause, listing
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.evaluation.answer import Answer
-from partialver.questions.accuracy.estimated import Estimated, answer_of
+from partialver.questions.accuracy.estimated import answer_of
 from partialver.questions.bounds import bounds
 from partialver.questions.mnar import mnar_analysis
 from partialver.report.files import check_not_data, check_output, write_atomically
 from partialver.report.methods_paragraph import methods_blocks
-from partialver.report.overview import overview
+from partialver.report.overview import Overview, overview
 from partialver.result import Plottable, blocks_of
 
 _CAPTIONS = {
@@ -41,26 +41,29 @@ def write_report(study: Study, path: str | os.PathLike[str], *, title: str | Non
         The file is replaced only once the report is whole, and never if the study was read from it.
     title : str, optional
     **options
-        As for `compare`: ``method``, ``c``, ``contrast``, ``interval``, ``level``, ``rng`` and so on.
+        As for `compare`: ``method``, ``c``, ``contrast``, ``interval``, ``level``, ``rng`` and so on. ``check=False``
+        leaves out `check_verification`.
     """
     check_output(path, *sources_of(patients_of(study).source))
     check_not_data(path)
     write_atomically(path, render(overview(study, **options), title))
 
 
-def render(results: list[Estimated], title: str | None = None) -> str:
+def render(found: Overview, title: str | None = None) -> str:
     """The page for a study's accuracy and, if there is one, its comparison."""
-    answers = [answer_of(result) for result in results]
+    answers = [answer_of(result) for result in (found.accuracy, found.comparison) if result]
     patients, keeps_gaps = answers[0].analysis.patients, answers[0].analysis.about.keeps_gaps
-    notes = [note for result in results for note in result.notes]
+    notes = [note for result in found.results for note in result.notes]
     flow = flow_diagram(patients, keeps_gaps)
     sections: dict[str, list[Block]] = {
         "Patients": [size_sentence(patients, keeps_gaps), flow, *counts_blocks(patients), coding_sentence(patients)],
         "Notes": [],
-        "Accuracy": _illustrated(results[0], "forest", "kappa", "convergence"),
+        "Accuracy": _illustrated(found.accuracy, "forest", "kappa", "convergence"),
     }
-    for comparison in results[1:]:
-        sections["Comparison"] = _illustrated(comparison, "forest")[1:]
+    if found.comparison:
+        sections["Comparison"] = _illustrated(found.comparison, "forest")[1:]
+    if found.check:
+        sections["What else drove verification"] = blocks_of(found.check)[1:]
     bounded, tilted = patients.analysed.has_unverified, False
     if bounded:
         sections["If verification was not at random"], tilted = _not_at_random(answers[-1], notes)

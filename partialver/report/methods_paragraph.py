@@ -17,6 +17,7 @@ _REFERENCES = {
     "Begg and Greenes 1983": "Biometrics 39, 207-215.",
     "Dempster, Laird and Rubin 1977": "Journal of the Royal Statistical Society B 39, 1-38.",
     "Meng and Rubin 1991": "Journal of the American Statistical Association 86, 899-909.",
+    "Korn and Graubard 1998": "Survey Methodology 24, 193-201.",
     "Rubin 1987": "Multiple Imputation for Nonresponse in Surveys. Wiley.",
     "Harel and Zhou 2006": "Statistics in Medicine 25, 3769-3786.",
     "Alonzo and Pepe 2005": "Journal of the Royal Statistical Society C 54, 173-190.",
@@ -25,6 +26,7 @@ _REFERENCES = {
 }
 _INTERVALS = {
     "jeffreys": "Jeffreys intervals (posterior quantiles)",
+    "effective": "Jeffreys intervals on effective counts (Korn and Graubard 1998)",
     "wald": "Wald intervals",
     "logit": "logit-scale intervals",
     "log": "log-scale intervals",

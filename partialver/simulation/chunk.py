@@ -14,14 +14,13 @@ from partialver.errors import DataError, PartialVerWarning, cause
 from partialver.evaluation.confidence_limits import evaluate
 from partialver.evaluation.interval_choice import Settings
 from partialver.evaluation.quantities import Quantities
-from partialver.evaluation.sparseness import few_discordant, thin_cells
 from partialver.evaluation.standard_errors import estimate_rows
 from partialver.fitting.cells import expected_table, with_placeholders
 from partialver.fitting.estimator import Estimator
 from partialver.fitting.fit import Fit
 from partialver.measures import kappa_terms, margins
 from partialver.paired.proportions import GLOBAL, TESTS
-from partialver.questions.paired_tests.statistics import STATUSES, paired_test
+from partialver.questions.paired_tests.statistics import STATUSES, least_p_values, paired_test
 from partialver.simulation.contenders import Contender, own_rows
 from partialver.simulation.performance import QUANTITIES, Replicates, tally
 from partialver.simulation.population import Population
@@ -148,36 +147,31 @@ def _analyses(
         for start in range(0, len(counts), step):
             fit = method.fit_counts(counts[start : start + step], rng)
             yield from (note.text for note in fit.notes if note.serious)
-            yield _answers(trial, method, fit, counts[start : start + step], rng)
+            yield _answers(trial, method, fit, rng)
         return
-    for sample, study in zip(counts, studies, strict=True):
+    for study in studies:
         try:
             returned = method.fit(patients_of(study), rng) if isinstance(method, Estimator) else method(study)
         except (ValueError, ArithmeticError) as error:
             yield cause(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
             continue
         if isinstance(method, Estimator):
-            yield _answers(trial, method, returned, sample, rng)
+            yield _answers(trial, method, returned, rng)
         else:
             found = Replicates(*own_rows(returned, trial.quantities, study.tests, trial.settings[0].level)[:, None])
             yield found, ~np.isnan(found.estimate)
 
 
-def _answers(
-    trial: Trial, method: Estimator[Any], fit: Fit, counts: Array, rng: np.random.Generator
-) -> tuple[Replicates, Array]:
+def _answers(trial: Trial, method: Estimator[Any], fit: Fit, rng: np.random.Generator) -> tuple[Replicates, Array]:
     rows = estimate_rows(trial.quantities, fit)
-    fragile = few_discordant(trial.quantities, counts)
-    if fit.cells is not None:
-        fragile |= np.expand_dims(thin_cells(trial.quantities, fit.cells).any(axis=(-2, -1)), -1)
     parts, usable = [], []
     for settings in trial.settings:
-        _, estimates, found, planned = evaluate(trial.quantities, method.about, fit, rows, settings, rng)
-        warned = fragile & any(planned.defaults)
+        _, estimates, found, _ = evaluate(trial.quantities, method.about, fit, rows, settings, rng)
+        warned = np.zeros(found.low.shape)
         parts.append(np.stack([estimates.estimate, estimates.se, found.low, found.high, found.p_value, warned]))
         usable.append(~np.isnan(found.low) & ~np.isnan(found.high))
     if trial.paired:
-        p = _paired(trial, method, fit)
+        p = _paired(trial, method, fit, rng)
         nothing = np.full(p.shape, np.nan)
         parts.append(np.stack([nothing, nothing, nothing, nothing, p, nothing]))
         usable.append(~np.isnan(p))
@@ -186,14 +180,15 @@ def _answers(
     return Replicates(*columns), np.concatenate(usable, axis=-1).reshape(columns.shape[1:])
 
 
-def _paired(trial: Trial, method: Estimator[Any], fit: Fit) -> Array:
+def _paired(trial: Trial, method: Estimator[Any], fit: Fit, rng: np.random.Generator) -> Array:
     if fit.completed is None:
         raise DataError(f"The paired tests need complete tables, which {method.about.phrase} does not give. Use 'mi'.")
     tables = fit.completed if trial.population.probabilities[..., 2].any() else fit.completed[..., :1, :, :]
+    least = least_p_values(fit, (0, 1), trial.settings[0].draws, rng) if tables.shape[-3] > 1 else {}
     p: dict[tuple[str, str], Array] = {}
     for hypothesis, test in trial.paired:
         if hypothesis == "either":
             p[hypothesis, test] = 2 * np.minimum(p["sensitivity", test], p["specificity", test])
         else:
-            p[hypothesis, test] = paired_test(tables, hypothesis, test).p_value
+            p[hypothesis, test] = np.maximum(paired_test(tables, hypothesis, test).p_value, least.get(hypothesis, 0))
     return np.where(fit.unknown.any(axis=-1, keepdims=True), np.nan, np.stack(list(p.values()), axis=-1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from partialver.errors import DataError, Note
 from partialver.estimators.mi.chained import fill_tests_and_covariates, fit_each, fit_finished
 from partialver.estimators.mi.disease import by_model, by_strata, without_negative_kappas
 from partialver.fitting.cells import with_placeholders
+from partialver.fitting.effective import worth_of_strata
 from partialver.fitting.estimator import Description, Estimator, Method
 from partialver.fitting.fit import Fit
 from partialver.fitting.formulas import check_model, describe_model
@@ -130,4 +132,8 @@ class Imputed(Estimator[MI]):
             return Fit.of_completed(by_strata(with_placeholders(cells_of(copy)), 1, odds, rng))
 
         fit = fit_each(patients, copies, impute_once, by_stratum)
-        return replace(fit, cells=cells_of(patients.analysed) if model is None else None, notes=(*notes, *fit.notes))
+        fit = replace(fit, notes=(*notes, *fit.notes))
+        if model is not None:
+            return fit
+        cells = cells_of(patients.analysed)
+        return replace(fit, cells=cells, ceiling=partial(worth_of_strata, cells, fit.masses))

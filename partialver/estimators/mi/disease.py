@@ -1,5 +1,7 @@
 """Draws of the disease status of the unverified, when nothing else is missing."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from partialver.arguments import Array
 from partialver.errors import Note
 from partialver.fitting.cells import draw_tables, prior
-from partialver.fitting.disease_model import model_notes
+from partialver.fitting.disease_model import linearised_by_formula, model_notes
 from partialver.fitting.fit import Fit
 from partialver.fitting.probability import identified_design, outcomes, separation, trained_on
 from partialver.fitting.records import Records
@@ -39,7 +41,10 @@ def by_model(records: Records, model: Any, m: int, odds: Odds, rng: np.random.Ge
     for _ in range(m):
         diseased = rng.binomial(unverified, tilted(risk(), ratios))
         completed.append(records.total(records.counts[:, :2] + np.c_[diseased, unverified - diseased]))
-    return Fit.of_completed(np.stack(completed, axis=-3), notes)
+    fit = Fit.of_completed(np.stack(completed, axis=-3), notes)
+    if isinstance(model, str):
+        return replace(fit, linearised=partial(linearised_by_formula, records, model, ratios))
+    return replace(fit, ceiling=records.verified_by_pattern)
 
 
 def by_strata(counts: Array, m: int, odds: Odds, rng: np.random.Generator) -> Array:

@@ -47,8 +47,8 @@ def accuracy(
     c : float or list of float
         The weighting index of kappa, from 0 (only false positives matter) to 1 (only false negatives do).
     interval : str
-        ``"auto"``, ``"jeffreys"``, ``"wald"``, ``"logit"``, ``"arcsine"``, ``"log"``, ``"bootstrap"``, ``"bayes"``
-        or ``"recommended"``. The frame's ``interval`` column says which each row got.
+        ``"auto"`` (which is ``"effective"``), ``"jeffreys"``, ``"wald"``, ``"logit"``, ``"arcsine"``, ``"log"``,
+        ``"bootstrap"``, ``"bayes"`` or ``"recommended"``. The frame's ``interval`` column says which each row got.
     level : float
         The confidence level.
     rng : int, Generator or None

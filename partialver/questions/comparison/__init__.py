@@ -84,7 +84,8 @@ def compare(
     The Alzheimer study of Hall et al. (1996), adjusted for age:
 
     >>> import partialver as pv
-    >>> result = pv.compare(pv.datasets.load("alzheimer"), method="em", measures="kappa", c=[0.1, 0.9])
+    >>> study = pv.datasets.load("alzheimer")
+    >>> result = pv.compare(study, method="em", measures="kappa", c=[0.1, 0.9], interval="wald")
     >>> result.to_frame()[["c", "estimate", "statistic", "p_value"]].round(3)
          c  estimate  statistic  p_value
     0  0.1     0.138      3.288    0.001

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from partialver.arguments import Array, Seed, choice, fraction
+from partialver.arguments import Array, Seed, choice, fraction, stream
 from partialver.data.study import Study
 from partialver.display.blocks import Block, Heading, table_of
 from partialver.display.numbers import blank_or, number, p_value
@@ -15,14 +15,14 @@ from partialver.evaluation.analysis import Analysis, positions_of
 from partialver.evaluation.notes import study_notes, unverified_cells
 from partialver.fitting.estimator import Method
 from partialver.fitting.fit import Fit
-from partialver.inference.joint import adjusted
+from partialver.inference.joint import Test, adjusted
 from partialver.measures import among
 from partialver.messages import call, option, python_only
 from partialver.paired.proportions import GLOBAL, TESTS
-from partialver.paired.rules import IMPUTED, Rule, enough_verified, rule_for
+from partialver.paired.rules import IMPUTED, Rule, rule_for
 from partialver.paired.unconditional import MAX_GROUP
 from partialver.questions.paired_tests.conclusion import GROUPS, conclude
-from partialver.questions.paired_tests.statistics import paired_test, predictive_test
+from partialver.questions.paired_tests.statistics import least_p_values, no_less_than, paired_test, predictive_test
 from partialver.result import Result
 
 
@@ -116,20 +116,17 @@ def paired_tests(
     imputed = len(tables) > 1
     rule = IMPUTED if imputed else rule_for(int(mean.sum()), mean[:, 0].sum() / mean.sum())
 
-    frame = _every_test(tables, rule, adjust)
-    if imputed:
-        enough = enough_verified(among(analysis.patients.analysed.overall_counts[:, :2], pair))
-        frame["recommended"] &= frame["hypothesis"].isin(np.array(list(GROUPS))[enough])
-
+    least = least_p_values(fit, pair, None, stream(analysis.seed, 1)) if imputed else {}
+    frame = _every_test(tables, rule, adjust, least)
     notes = announce([*study_notes(analysis), *fit.notes, *_notes(analysis, tables)])
     conclusion = conclude(frame[frame["recommended"]].set_index("hypothesis"), rule, mean, names, alpha)
-    return PairedResult(frame, notes, conclusion, rule.reason, analysis, names, _predictive(analysis, tables))
+    return PairedResult(frame, notes, conclusion, rule.reason, analysis, names, _predictive(analysis, tables, least))
 
 
-def _every_test(tables: Array, rule: Rule, adjust: str) -> pd.DataFrame:
+def _every_test(tables: Array, rule: Rule, adjust: str, least: dict[str, Array]) -> pd.DataFrame:
     cases = [(hypothesis, name) for hypothesis in GROUPS for name in TESTS] + [("both", name) for name in GLOBAL]
     frame = pd.DataFrame(cases, columns=["hypothesis", "method"])
-    frame = frame.join(pd.DataFrame([paired_test(tables, *case) for case in cases]).astype(float))
+    frame = frame.join(_rows([(h, paired_test(tables, h, name)) for h, name in cases], least))
     p = frame["p_value"].to_numpy()
     individual = np.apply_along_axis(adjusted, 0, p[: 2 * len(TESTS)].reshape(2, -1), adjust)
     frame["p_adjusted"] = np.r_[individual.ravel(), p[2 * len(TESTS) :]]
@@ -137,8 +134,12 @@ def _every_test(tables: Array, rule: Rule, adjust: str) -> pd.DataFrame:
     return frame
 
 
-def _predictive(analysis: Analysis, tables: Array) -> pd.DataFrame:
-    predictive = pd.DataFrame([predictive_test(tables, measure) for measure in ("ppv", "npv")]).astype(float)
+def _rows(tests: list[tuple[str, Test]], least: dict[str, Array]) -> pd.DataFrame:
+    return pd.DataFrame([no_less_than(x, least[hypothesis]) if least else x for hypothesis, x in tests]).astype(float)
+
+
+def _predictive(analysis: Analysis, tables: Array, least: dict[str, Array]) -> pd.DataFrame:
+    predictive = _rows([(measure, predictive_test(tables, measure)) for measure in ("ppv", "npv")], least)
     if analysis.patients.case_control:
         predictive.loc[:] = np.nan
     predictive.insert(0, "method", "weighted_generalized_score")
@@ -175,8 +176,9 @@ def _notes(analysis: Analysis, tables: Array) -> list[Note]:
         notes.append(
             Note(
                 f"Pooled over {len(tables):,} imputations, assuming that {assumption}: Wald's tests by D1, the other "
-                "statistics by D2, which is rough and not recommended. The exact tests (exact, mid_p, "
-                "unconditional_exact) have no valid pooled form, so they are NaN."
+                "statistics by D2, which is rough. To keep their level, no p-value is smaller than that of the "
+                "default interval for the difference. The exact tests (exact, mid_p, unconditional_exact) have no "
+                "valid pooled form, so they are NaN."
             )
         )
     elif analysis.estimator.name == "naive" and analysis.patients.analysed.has_unverified:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from partialver.arguments import Array
+from partialver.display.numbers import p_relation
 from partialver.paired.rules import Rule
 
 GROUPS = {"sensitivity": "diseased", "specificity": "healthy"}
@@ -10,7 +11,7 @@ GROUPS = {"sensitivity": "diseased", "specificity": "healthy"}
 
 def conclude(chosen: pd.DataFrame, rule: Rule, table: Array, names: tuple[str, str], alpha: float) -> str:
     def show(p: float) -> str:
-        return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+        return f"p {p_relation(p)}"
 
     nothing = f"No evidence that {names[0]} and {names[1]} differ in sensitivity or specificity"
     if rule.overall and not chosen["p_value"]["both"] <= alpha:
@@ -19,10 +20,8 @@ def conclude(chosen: pd.DataFrame, rule: Rule, table: Array, names: tuple[str, s
     kind = "adjusted " if rule.adjusted else ""
     first_leads = {"sensitivity": table[1, 0] > table[2, 0], "specificity": table[2, 1] > table[1, 1]}
     findings = []
-    for hypothesis, group in GROUPS.items():
-        if hypothesis not in p:
-            findings.append(f"too few verified {group} with discordant results for a reliable test of {hypothesis}")
-        elif p[hypothesis] <= alpha:
+    for hypothesis in GROUPS:
+        if p[hypothesis] <= alpha:
             leader = names[0 if first_leads[hypothesis] else 1]
             findings.append(f"{leader} has the higher {hypothesis} ({kind}{show(p[hypothesis])})")
         else:
@@ -30,5 +29,5 @@ def conclude(chosen: pd.DataFrame, rule: Rule, table: Array, names: tuple[str, s
     if rule.overall:
         opening = f"The tests differ (global {show(chosen['p_value']['both'])})"
     else:
-        opening = "The tests differ" if (p <= alpha).any() else nothing if len(p) == 2 else "No firm conclusion"
+        opening = "The tests differ" if (p <= alpha).any() else nothing
     return f"{opening}: {'; '.join(findings)}."

@@ -4,13 +4,52 @@ import numpy as np
 import scipy
 
 from partialver.arguments import Array
+from partialver.evaluation.confidence_limits import evaluate
+from partialver.evaluation.interval_choice import Settings
 from partialver.evaluation.quantities import Quantities
+from partialver.evaluation.standard_errors import estimate_rows
+from partialver.fitting.estimator import Description
+from partialver.fitting.fit import Fit
 from partialver.fitting.uncertainty import Completed
 from partialver.inference.joint import Test, d2, wald
+from partialver.inference.lattice import POINTS
 from partialver.paired.predictive import weighted_generalized_score
 from partialver.paired.proportions import EXACT, GLOBAL, TESTS
 
 STATUSES = {"sensitivity": [0], "specificity": [1], "both": [0, 1]}
+
+
+def least_p_values(fit: Fit, pair: tuple[int, int], draws: int | None, rng: np.random.Generator) -> dict[str, Array]:
+    """By hypothesis, the p-value of the default interval, which no pooled test may go below.
+
+    Imputation from few verified patients understates the variance, and D2 is erratic.
+    """
+    tests = fit.masses.shape[-2].bit_length() - 1
+    names = ("sensitivity", "specificity", "ppv", "npv")
+    quantities = Quantities.ask(tests, names, contrast="difference")
+    rows = estimate_rows(quantities, fit)
+    outcome = evaluate(quantities, Description(""), fit, rows, Settings.check(tests, draws=draws), rng)
+    own = [i for i, row in enumerate(quantities.rows) if set(row.tests) == set(pair)]
+    found = {name: outcome.intervals.p_value[..., i] for name, i in zip(names, own, strict=True)}
+
+    gaps = rows.per_test.take(quantities.parts[own[:2]].T.ravel()).apply(lambda x: x[..., :2] - x[..., 2:]).covariance
+    first, second = (outcome.intervals.statistic[..., i] for i in own[:2])
+    with np.errstate(all="ignore"):
+        r = np.nan_to_num(gaps[..., 0, 1] / np.sqrt(gaps[..., 0, 0] * gaps[..., 1, 1])).clip(-0.99, 0.99)
+    found["both"] = np.exp(-(first**2 - 2 * r * first * second + second**2) / (1 - r**2) / 2)
+    # Draws cannot resolve a p-value smaller than this, and there is then no doubt about the verdict.
+    resolution = 2.5 / (draws or POINTS)
+    found["both"] = found["both"] * (np.minimum(found["sensitivity"], found["specificity"]) > resolution)
+    return {name: np.where(p > resolution, p, 0) for name, p in found.items()}
+
+
+def no_less_than(test: Test, least: Array) -> Test:
+    """A pooled test whose p-value is raised to `least` where it was smaller, with the statistic to match."""
+    raised, k = test.p_value < least, np.maximum(test.df, 1)
+    limit = k * scipy.special.fdtri(k, np.minimum(test.df_denominator, 1e9), 1 - least)
+    return test._replace(
+        statistic=np.where(raised, limit, test.statistic), p_value=np.where(raised, least, test.p_value)
+    )
 
 
 def paired_test(tables: Array, hypothesis: str, method: str) -> Test:
