@@ -27,6 +27,7 @@ class Note(NamedTuple):
 
     text: str
     serious: bool = False
+    classical: bool = False  # whether it is serious too when the interval is not the default
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:

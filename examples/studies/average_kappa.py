@@ -2,10 +2,11 @@
 
 import pandas as pd
 from common import beside, replicates, show
-from grid import SIZES, VERIFICATION
 
 import partialver as pv
 
+SIZES = [50, 100, 200, 500, 1000]
+VERIFICATION = {"low": [0.70, 0.25], "high": [0.95, 0.40]}
 # By measure, sensitivity, specificity and prevalence. As published: verification, n, the Wald interval's coverage and
 # length under ML and then under MI, and ML's relative bias in percent.
 PUBLISHED = {

@@ -24,7 +24,10 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
     """Every note on an overall analysis. Raises if the data identify nothing that was asked."""
     return [
         *study_notes(analysis),
-        *outcome.fit.notes,
+        *(
+            note._replace(serious=note.serious or (note.classical and not _is_default(analysis, outcome)))
+            for note in outcome.fit.notes
+        ),
         *identification_notes(analysis, outcome),
         *_undefined(analysis, outcome),
         *_reversed(analysis, outcome),
@@ -36,6 +39,10 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
         *_unbounded(analysis, outcome),
         *_monte_carlo(outcome),
     ]
+
+
+def _is_default(analysis: Analysis, outcome: Outcome) -> bool:
+    return all(outcome.plan.defaults) or analysis.settings.interval == "effective"
 
 
 def study_notes(analysis: Analysis) -> list[Note]:
@@ -154,7 +161,7 @@ def few_errors(patients: Patients, unknown: Array) -> list[Note]:
 
 def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
     patients, counts = analysis.patients.analysed, outcome.fit.cells
-    if all(outcome.plan.defaults) or analysis.settings.interval == "effective":
+    if _is_default(analysis, outcome):
         return []
     few = few_discordant(analysis.quantities, patients.overall_counts[None]) & ~np.isnan(outcome.intervals.low)
     causes = []

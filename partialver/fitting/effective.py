@@ -124,10 +124,9 @@ def _from_influences(form: Linearised, masses: Array, risk: Array) -> tuple[Arra
     verified, everyone = (form.counts[..., None, :, :columns].sum(axis=-1) * own for columns in (2, 3))
     leverage = influence[..., bins:, :, 0] - influence[..., bins:, :, 1]  # of one verified patient's status
     stands_for = np.maximum(leverage * masses.sum(axis=-1)[..., None], 1)
-    # The heaviest weights are of those least likely to be verified, so the sample may hold none of them.
     first = (verified * leverage).sum(axis=-1)
     second, fourth = (
-        np.maximum((verified * power).sum(axis=-1), (everyone / stands_for * power * (leverage > 0)).sum(axis=-1))
+        _with_unseen((verified * power).sum(axis=-1), (everyone / stands_for * power * (leverage > 0)).sum(axis=-1))
         for power in (leverage**2, np.square(leverage**2))
     )
 
@@ -138,6 +137,14 @@ def _from_influences(form: Linearised, masses: Array, risk: Array) -> tuple[Arra
     events = spread * _over(second**2, fourth)
     credibility = events / (events + _CREDIBLE)
     return covariance, _over(1, np.maximum(observed, credibility * observed + (1 - credibility) * predicted))
+
+
+def _with_unseen(found: Array, expected: Array) -> Array:
+    """A moment of the weights. The heaviest are the least likely to be verified, so the sample may hold none of them.
+
+    Going half way to what the design expects was enough for coverage, and all the way made intervals much longer.
+    """
+    return np.sqrt(found * np.maximum(found, expected))
 
 
 def _from_moments(fit: Fit, size: Array, risk: Array) -> tuple[Array, Array, Array]:

@@ -67,7 +67,8 @@ def by_formula(records: Records, formula: str, event: str) -> Fitted:
         if event == "disease":
             note = Note(
                 f"{note.text} The estimate takes the unverified like them to be the same, and so do its standard "
-                "errors. The default interval does not."
+                "errors. The default interval does not.",
+                classical=True,
             )
         notes.append(note)
     residual = _KNOWN[event] * (_EVENT[event] - probability[:, None])

@@ -167,7 +167,7 @@ def _answers(trial: Trial, method: Estimator[Any], fit: Fit, rng: np.random.Gene
     parts, usable = [], []
     for settings in trial.settings:
         _, estimates, found, _ = evaluate(trial.quantities, method.about, fit, rows, settings, rng)
-        warned = np.zeros(found.low.shape)
+        warned = np.full(found.low.shape, any(note.serious for note in fit.notes))
         parts.append(np.stack([estimates.estimate, estimates.se, found.low, found.high, found.p_value, warned]))
         usable.append(~np.isnan(found.low) & ~np.isnan(found.high))
     if trial.paired:

@@ -22,7 +22,7 @@ class SimulationResult(Plottable):
     empirical_se, model_se, coverage, length, type_i_error, power, warned, silent_miss``, each followed by its Monte
     Carlo error (``bias_mcse`` and so on); then the counts ``replicates, failed, infinite, discarded``.
 
-    ``warned`` is the share of replicates in which `compare` would warn that its interval may be too narrow, and
+    ``warned`` is the share of replicates whose fit came with a warning, and
     ``silent_miss`` the share that miss the truth without that warning.
 
     A ``failed`` replicate gave no interval or no test, and is left out of every figure in its row. An ``infinite``

@@ -67,7 +67,7 @@ def test_standard_errors_and_double_robustness_by_simulation():
     rng, replicates = np.random.default_rng(1), 200
     studies = [clinic(rng, 1000)[0] for _ in range(replicates)]
     for name, method in methods.items():
-        runs = np.array([rates(study, method, rng=rng)[["estimate", "se"]] for study in studies])
+        runs = np.array([rates(study, method, rng=rng).to_numpy()[:, 3:5].astype(float) for study in studies])
         spread = runs[..., 0].std(axis=0)
         bias = abs(runs[..., 0].mean(axis=0) - TRUTH) / (spread / replicates**0.5)
         if name == "wrong":
@@ -125,9 +125,11 @@ def test_notes_on_weights_separation_and_an_omitted_test():
     study = study_of([[20, 5, 9], [2, 3, 600]])
     assert noted(pv.accuracy(study, method=pv.IPW("test")), "Extreme weights", "121")
     assert not noted(pv.accuracy(SPECT, method=pv.IPW("spect + age")), "weights")
+    separated = study_of([[20, 5, 9], [0, 30, 60]])
     with pytest.warns(pv.PartialVerWarning, match="separation"):
-        found = row(pv.accuracy(study_of([[20, 5, 9], [0, 30, 60]]), method=pv.ML("test")), "sensitivity")
-    assert found.estimate == 1 and np.isnan(found.low)
+        pv.accuracy(separated, method=pv.ML("test"), interval="logit")
+    found, by_strata = (row(pv.accuracy(separated, method=x), "sensitivity") for x in (pv.ML("test"), "ml"))
+    assert found.estimate == 1 and found.low == pytest.approx(by_strata.low, abs=0.01)
     with pytest.warns(pv.PartialVerWarning, match="leaves out 'scan'"):
         pv.accuracy(CLINIC, method=pv.ML("x"))
 

@@ -3,10 +3,6 @@ import pytest
 from scipy import stats
 
 import partialver as pv
-from partialver.estimators import resolve
-from partialver.paired.rules import enough_verified
-from partialver.questions.paired_tests.statistics import paired_test
-from partialver.simulation.scenario import population_of
 from tests.helpers import noted, row, study_of
 
 IMAGING = pv.datasets.load("coronary_imaging")
@@ -95,10 +91,10 @@ def test_partial_verification_is_imputed_and_never_ignored():
     assert set(frame[frame.p_value.isna()].index.get_level_values(1)) == {"exact", "mid_p", "unconditional_exact"}
     assert noted(result, "no valid pooled form")
     compared = pv.compare(ALZHEIMER, method="mi", interval="wald")
-    assert frame.statistic["sensitivity", "wald"] == pytest.approx(row(compared, "sensitivity").statistic ** 2)
+    assert frame.statistic["specificity", "wald"] == pytest.approx(row(compared, "specificity").statistic ** 2)
+    assert frame.statistic["sensitivity", "wald"] < row(compared, "sensitivity").statistic ** 2
     assert frame.statistic["both", "wald"] == pytest.approx(compared.joint_test().statistic[0])
-    assert frame[frame.recommended].index.tolist() == [("specificity", "wald")]
-    assert "too few verified diseased" in result.conclusion
+    assert frame[frame.recommended].index.tolist() == [("sensitivity", "wald"), ("specificity", "wald")]
     assert noted(pv.paired_tests(ALZHEIMER, method="naive"), "biases")
     with pytest.raises(pv.DataError, match="method='mi'"):
         pv.paired_tests(ALZHEIMER, method="ml")
@@ -107,15 +103,19 @@ def test_partial_verification_is_imputed_and_never_ignored():
 
 
 @pytest.mark.parametrize("verification", [[0.5, 0.35, 0.35, 0.05], [0.9, 0.7, 0.15, 0.1]])
-def test_the_recommended_pooled_test_keeps_its_level(verification):
+def test_the_pooled_tests_keep_their_level(verification):
     scenario = pv.Scenario(
         sensitivity=[0.8, 0.8], specificity=0.85, prevalence=0.4, vacek=[0.04, 0.03], verification=verification
     )
-    rng = np.random.default_rng(0)
-    counts = population_of(scenario).counts(2000, 4000, rng)
-    tables = resolve(pv.MI(m=50)).fit_counts(counts, rng).completed
-    for hypothesis, recommended in zip(
-        ["sensitivity", "specificity"], enough_verified(counts[:, 0, :, :2]).T, strict=True
-    ):
-        assert recommended.mean() > 0.5
-        assert 0.035 < (paired_test(tables, hypothesis, "wald").p_value[recommended] <= 0.05).mean() < 0.07
+    options = {"measures": "ppv", "intervals": "wald", "paired": ["wald", "likelihood_ratio"], "draws": 400}
+    frame = pv.simulate(scenario, n=600, replicates=2000, methods=pv.MI(m=20), **options).to_frame()
+    levels = frame[frame.paired_test.notna()]
+    assert levels.type_i_error.between(0.01, 0.05 + 2.5 * 0.005).all()  # The Monte Carlo error is 0.005.
+
+
+def test_no_pooled_test_claims_more_than_the_default_interval():
+    frame = pv.paired_tests(ALZHEIMER, method=pv.MI(m=50)).to_frame().dropna(subset="p_value")
+    default = pv.compare(ALZHEIMER, measures="sensitivity").to_frame().p_value[0]
+    assert (frame.query("hypothesis == 'sensitivity'").p_value >= default - 1e-12).all()
+    pooled = stats.f.sf(frame.statistic / frame.df, frame.df, frame.df_denominator.clip(upper=1e9))
+    np.testing.assert_allclose(frame.p_value, pooled, atol=1e-6)

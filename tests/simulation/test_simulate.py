@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import joblib
@@ -120,13 +121,14 @@ def test_the_defaults_cover_where_walds_interval_fails():
     assert frame.query("interval == 'wald' and method != 'mi'").coverage.max() < 0.9
 
 
-def test_a_fragile_comparison_warns():
+def test_a_fragile_wald_comparison_is_noted():
     for counts, message in [
         ({"diseased": [30, 2, 1, 9], "healthy": [9, 9, 9, 50]}, "fewer than 5.*: sensitivity of"),
         ({"diseased": [30, 9, 9, 0], "healthy": [9, 9, 9, 1], "unverified": [0, 0, 0, 40]}, "One verified patient"),
     ]:
-        with pytest.warns(pv.PartialVerWarning, match=message):
-            pv.compare(pv.Study.from_counts(**counts), measures=["sensitivity", "specificity"], draws=500)
+        study, rates = pv.Study.from_counts(**counts), ["sensitivity", "specificity"]
+        assert re.search(message, " ".join(pv.compare(study, measures=rates, interval="wald").notes))
+        assert not re.search(message, " ".join(pv.compare(study, measures=rates).notes))
 
 
 def test_redrawing_negative_kappas_raises_the_estimate():
