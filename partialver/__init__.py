@@ -21,6 +21,7 @@ from partialver.questions.comparison import compare
 from partialver.questions.mnar import mnar_analysis
 from partialver.questions.paired_tests import paired_tests
 from partialver.questions.pooling import pool, pool_chi_square
+from partialver.questions.roc import roc
 from partialver.questions.sample_size import sample_size
 from partialver.questions.verification_check import check_verification
 from partialver.report.document import write_report
@@ -53,6 +54,7 @@ __all__ = [
     "pool",
     "pool_chi_square",
     "read",
+    "roc",
     "sample_size",
     "simulate",
     "write_report",

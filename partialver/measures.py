@@ -186,8 +186,14 @@ MEASURES = {
 }
 
 
+def kind_of(measure: str) -> str:
+    return "proportion" if measure == "auc" else MEASURES[measure].kind
+
+
 def label(measure: str, c: float = np.nan) -> str:
     """A measure's name as a paper would print it."""
+    if measure == "auc":
+        return "Area under the curve"
     return f"Kappa (c = {c:g})" if measure == "kappa" else MEASURES[measure].label
 
 

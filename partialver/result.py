@@ -52,6 +52,16 @@ class Result:
         raise NotImplementedError
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Part(Result):
+    """Rows that Python gives as a plain frame, with the blocks in which the command shows them."""
+
+    _content: list[Block]
+
+    def _blocks(self) -> list[Block]:
+        return self._content
+
+
 class Plottable(Result):
     def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
         """Draw a figure on matplotlib axes, new ones by default, and return them.
@@ -59,6 +69,7 @@ class Plottable(Result):
         The first kind of each result is its default:
 
         - `accuracy`, `compare`: ``"forest"`` (option ``measures``), ``"kappa"``, and for EM ``"convergence"``
+        - `roc`: ``"roc"``, ``"thresholds"`` (``score``, ``measures``), ``"net_benefit"``
         - `bounds`: ``"region"``
         - `mnar_analysis`: ``"tipping"`` (``measures``)
         - `impute`: ``"traces"`` (``column``), ``"distributions"`` (``column``), ``"pattern"``

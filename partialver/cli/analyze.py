@@ -30,7 +30,7 @@ def _analyze(arguments: argparse.Namespace) -> None:
     if arguments.report is not None:
         check_output(arguments.report, *options.inputs(arguments))
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
-    if arguments.format != "text" and not arguments.report:
+    if arguments.format != "text" and not arguments.report and not study.scores:
         result = accuracy(study, **settings)
         options.show(arguments, result, *filter(None, [arguments.check and checked(result)]))
         return
@@ -39,7 +39,7 @@ def _analyze(arguments: argparse.Namespace) -> None:
     if arguments.report:
         write_atomically(arguments.report, render(found))
     if report_is_the_output:
-        options.show_notes(arguments, found.accuracy.notes)
+        options.show_notes(arguments, found.results[0].notes)
     else:
         options.show(arguments, *found.results)
 

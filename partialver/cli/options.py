@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable
 from contextlib import redirect_stdout
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from partialver.arguments import suggestion
+from partialver.arguments import require_columns, suggestion
 from partialver.cli.streams import check_redirection, say
 from partialver.cli.wording import as_flags
 from partialver.data.coding import Declared, factorize, fold, key
+from partialver.data.covariates import is_numeral
 from partialver.data.files.reading import read
 from partialver.data.origin import Source
 from partialver.data.study import Study
@@ -56,7 +58,12 @@ def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None
     group.add_argument("--sheet", help="a name, or a number from 1")
     group.add_argument("--no-labels", dest="labels", action="store_false", help="use codes, not their value labels")
     group = parser.add_argument_group("columns")
-    group.add_argument("--test", action="append", required=required, metavar="COL", help="a test; repeat for more")
+    group.add_argument("--test", action="append", default=[], metavar="COL", help="a binary test; repeat for more")
+    group.add_argument("--score", action="append", default=[], metavar="COL", help="a marker or a grade")
+    text = "a score in which a lower value speaks for the disease"
+    group.add_argument("--lower-is-positive", action="append", default=[], metavar="COL", help=text)
+    text = "the order of a column's grades"
+    group.add_argument("--order", action="append", default=[], metavar="COL=LOWEST,...,HIGHEST", help=text)
     group.add_argument("--disease", required=required, metavar="COL", help="the gold standard; blank means unverified")
     group.add_argument("--covariate", action="append", default=[], metavar="COL", help="what else drove verification")
     group.add_argument("--verified", metavar="COL", help="who got the gold standard, if the rest were filled in")
@@ -72,9 +79,20 @@ def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None
 
 def names_a_study(arguments: argparse.Namespace) -> bool:
     """Whether any option that describes a study was given. If so, its tests and disease must be."""
-    roles = ("test", "disease", "covariate", "verified", "never_done", "count", "positive", "negative", "indeterminate")
+    roles = (
+        "test",
+        "score",
+        "disease",
+        "covariate",
+        "verified",
+        "never_done",
+        "count",
+        "positive",
+        "negative",
+        "indeterminate",
+    )
     named = any(getattr(arguments, name) for name in roles)
-    if named and not (arguments.test and arguments.disease):
+    if named and not ((arguments.test or arguments.score) and arguments.disease):
         raise DataError("The options that describe a study need both --test and --disease.")
     return named
 
@@ -89,7 +107,26 @@ def frame_from(arguments: argparse.Namespace) -> pd.DataFrame:
     names = ("encoding", "delimiter", "decimal", "header", "sheet", "labels")
     check_redirection(*inputs(arguments))
     with redirect_stdout(sys.stderr):  # Some readers print their own remarks.
-        return read(arguments.file, **{name: getattr(arguments, name) for name in names})
+        frame = read(arguments.file, **{name: getattr(arguments, name) for name in names})
+    for item in arguments.order:
+        _put_in_order(frame, item)
+    return frame
+
+
+def _put_in_order(frame: pd.DataFrame, item: str) -> None:
+    column, _, listed = item.rpartition("=")
+    name = next((name for name in frame if fold(str(name)) == fold(column)), column)
+    require_columns(frame.columns, [name])
+    grades = {key(grade): grade.strip() for grade in listed.split(",")}
+    index, values = factorize(frame[name])
+    if strangers := [value for value in values if key(value) not in grades]:
+        raise DataError(f"--order {item} leaves out {listing(map(repr, strangers))}.")
+    codes = np.array([*(list(grades).index(key(value)) for value in values), -1])[index]
+    frame[name] = pd.Categorical.from_codes(codes, list(grades.values()), ordered=True)
+
+
+def number_or_text(value: str) -> float | str:
+    return float(value) if is_numeral(value) else value
 
 
 def blanked(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:
@@ -106,7 +143,9 @@ def blanked(frame: pd.DataFrame, missing: list[str]) -> pd.DataFrame:
 
 def study_from(arguments: argparse.Namespace) -> Study:
     binary = [*arguments.test, arguments.disease]
-    columns = [*binary, *arguments.covariate, *filter(None, [arguments.verified])]
+    if not (arguments.test or arguments.score):
+        raise DataError("Name a binary test with --test, or a marker or a grade with --score.")
+    columns = [*binary, *arguments.score, *arguments.covariate, *filter(None, [arguments.verified])]
     frame = frame_from(arguments)
     return Study(
         frame,
@@ -115,6 +154,8 @@ def study_from(arguments: argparse.Namespace) -> Study:
         covariates=arguments.covariate,
         verified=arguments.verified,
         count=arguments.count,
+        scores=arguments.score,
+        lower_is_positive=arguments.lower_is_positive,
         never_done=arguments.never_done,
         sampling=arguments.sampling,
         prevalence=arguments.prevalence,
@@ -178,7 +219,7 @@ def method_from(arguments: argparse.Namespace) -> Method:
 
 def add_measures(group: Any) -> None:
     text = ", ".join(MEASURES)
-    group.add_argument("--measure", choices=MEASURES, action="extend", nargs="+", metavar="NAME", help=text)
+    group.add_argument("--measure", choices=[*MEASURES, "auc"], action="extend", nargs="+", metavar="NAME", help=text)
     group.add_argument("--c", type=float, action="extend", nargs="+", help="kappa's weighting index (default: 0.5)")
 
 
@@ -214,7 +255,7 @@ def show(arguments: argparse.Namespace, *results: Result) -> None:
         print(as_text(document(*results), as_flags))
         return
     sys.stdout.write({"csv": to_csv, "json": to_json}[arguments.format](results[0].to_frame()))
-    show_notes(arguments, results[0].notes)
+    show_notes(arguments, dict.fromkeys(note for result in results for note in result.notes))
 
 
 def show_notes(arguments: argparse.Namespace, notes: Iterable[str]) -> None:

@@ -18,7 +18,9 @@ def register(commands: Any) -> None:
 
     parser = options.add_command(commands, "sample-size", _sample_size, "the patients needed, from a pilot study")
     options.add_method(parser)
-    parser.add_argument("--measure", required=True, choices=MEASURES, metavar="NAME", help=", ".join(MEASURES))
+    parser.add_argument(
+        "--measure", required=True, choices=[*MEASURES, "auc"], metavar="NAME", help=", ".join(MEASURES)
+    )
     parser.add_argument("--precision", required=True, type=float, help="half the width, or for log a factor")
     parser.add_argument("--contrast", choices=("ratio", "difference"), help="for two tests (default: ratio)")
     parser.add_argument("--interval", choices=("wald", "log"), default="wald", help="(default: wald)")

@@ -11,11 +11,12 @@ from partialver.arguments import MAX_PATIENTS, MAX_TESTS, Array, choice, fractio
 from partialver.data.checkboxes import check_questions, unticked
 from partialver.data.coding import DASHES, MISSING, Coded, Declared, code, doubts, frequencies, key
 from partialver.data.count_tables import check_total_labels, check_totals, hidden_counts
-from partialver.data.covariates import clean
+from partialver.data.covariates import clean, is_numeral
 from partialver.data.frames import as_pandas, with_levels
 from partialver.data.identifiers import repeated_patients
 from partialver.data.origin import reading_notes, spelt_as
 from partialver.data.patients import Patients
+from partialver.data.scores import Score, as_score
 from partialver.data.verification import apply_verified, hidden_gaps
 from partialver.errors import DataError, Note, cause, listing, plural
 from partialver.messages import joined, option
@@ -32,10 +33,19 @@ class Roles(NamedTuple):
     verified: str | None
     counts: str | None
     never_done: tuple[str, ...]
+    scores: list[str]
+    lower_is_positive: list[str]
 
     @property
     def columns(self) -> list[str]:
-        return [*self.tests, self.disease, *self.covariates, *several(self.verified), *several(self.counts)]
+        return [
+            *self.tests,
+            *self.scores,
+            self.disease,
+            *self.covariates,
+            *several(self.verified),
+            *several(self.counts),
+        ]
 
 
 def admit(data: Any, roles: Roles, meanings: Mapping[str, Any]) -> Patients:
@@ -45,19 +55,21 @@ def admit(data: Any, roles: Roles, meanings: Mapping[str, Any]) -> Patients:
     data = data.copy(deep=not _COPY_ON_WRITE)
 
     coded, gold, notes = _code_results(data, roles, meanings)
-    results = np.stack([coded[name].codes for name in roles.tests])
-    covariates, covariate_notes = _clean_covariates(data, roles.covariates, meanings)
+    results = np.array([coded[name].codes for name in roles.tests], dtype=np.int8).reshape(-1, len(data))
+    covariates, scores, covariate_notes = _clean_covariates(data, roles, meanings)
     weight = None if roles.counts is None else frequencies(data[roles.counts], f"Column {roles.counts!r}")
     if weight is None:
         notes += hidden_counts(data, roles.columns) + repeated_patients(data, roles.columns)
     else:
-        notes += check_totals(data, results, gold, weight, roles.covariates)
+        notes += check_totals(data, results, gold, weight, roles.scores + roles.covariates)
 
     coding = tuple((name, *entry) for name, column in coded.items() for entry in column.mapping)
     patients = Patients(
         tuple(roles.tests), roles.disease, results, gold, covariates, weight, data, coding, roles.counts
     )
-    return replace(patients, never_done=roles.never_done, notes=(*reading_notes(data), *notes, *covariate_notes))
+    return replace(
+        patients, never_done=roles.never_done, scores=scores, notes=(*reading_notes(data), *notes, *covariate_notes)
+    )
 
 
 def _code_results(
@@ -88,8 +100,13 @@ def _check_columns(data: Any, roles: Roles, options: Mapping[str, Any]) -> None:
         raise DataError(f"data must be a pandas DataFrame, or a polars or Arrow table; got {type(data).__name__}.")
     if not len(data):
         raise DataError("The data are empty: there are no rows, so no patients to analyse.")
-    if not 1 <= len(roles.tests) <= MAX_TESTS:
-        raise DataError(f"tests must name from 1 to {MAX_TESTS} columns (the limit); got {len(roles.tests)}.")
+    if len(roles.tests) > MAX_TESTS or not (roles.tests or roles.scores):
+        raise DataError(
+            f"tests must name from 1 to {MAX_TESTS} columns (the limit); got {len(roles.tests)}. A marker or a grade "
+            "goes in " + option("scores") + "."
+        )
+    for name in set(roles.lower_is_positive) - set(roles.scores):
+        raise DataError(option("lower_is_positive") + f" takes the names of scores, and {name!r} is not one.")
     names = roles.columns
     check_questions(data.columns, names)
     try:
@@ -99,10 +116,14 @@ def _check_columns(data: Any, roles: Roles, options: Mapping[str, Any]) -> None:
     for name in names:
         if names.count(name) > 1:
             raise DataError(f"Column {name!r} is given more than once. Each column has one role.")
-    for name in set(roles.never_done) - {*roles.tests, *roles.covariates}:
+    for name in set(roles.never_done) - {*roles.tests, *roles.scores, *roles.covariates}:
         raise DataError(option("never_done") + f" takes tests and covariates, and {name!r} is neither.")
     for argument, given in options.items():
         strangers = [name for name in given if name not in names] if isinstance(given, Mapping) else []
+        for name in set(roles.scores) & set(given if isinstance(given, Mapping) and argument != "missing" else ()):
+            raise DataError(
+                option(argument) + f" is for binary columns, and {name!r} is a score. Use " + option("missing") + "."
+            )
         if strangers:
             raise DataError(
                 option(argument) + f" names {listing(map(repr, strangers))}, but the study's columns are "
@@ -124,15 +145,27 @@ def _check_positive_occurs(positive: Any, mappings: Mapping[str, list[tuple[Any,
 
 
 def _clean_covariates(
-    data: pd.DataFrame, names: list[str], options: Mapping[str, Any]
-) -> tuple[pd.DataFrame, list[Note]]:
-    columns, notes = {}, []
-    for name in names:
-        columns[name], found = clean(data[name], Declared.for_column(name, options, by_name_only=True).missing)
-        notes += found
+    data: pd.DataFrame, roles: Roles, options: Mapping[str, Any]
+) -> tuple[pd.DataFrame, tuple[Score, ...], list[Note]]:
+    """The values of the scores and the covariates, and what else is known of the scores."""
+    columns, scores, notes = {}, [], []
+    for name in roles.scores + roles.covariates:
+        own = Declared.for_column(name, options, by_name_only=True).missing
         # A bare missing=99 must not blank an age of 99, but the user may have meant it to.
         codes = Declared.for_column(name, options).missing
-        if codes and clean(data[name], codes)[0].count() < columns[name].count():
+        if name in roles.scores:
+            columns[name], grades, found = as_score(data[name], codes)
+            scores.append(Score(name, -1 if name in roles.lower_is_positive else 1, grades))
+            if codes - own and (lost := data[name].map(key).isin(codes - own).sum()):
+                text = (
+                    f"Score {name!r} is taken as missing in {plural(int(lost), 'row')}. If those are real values, name "
+                    "the column: "
+                )
+                found.append(Note(text + option("missing", ..., roles.disease) + ".", any(map(is_numeral, codes))))
+        else:
+            columns[name], found = clean(data[name], own)
+        notes += found
+        if codes and name in roles.covariates and clean(data[name], codes)[0].count() < columns[name].count():
             text = (
                 f"Covariate {name!r} holds a value given in "
                 + option("missing")
@@ -140,7 +173,7 @@ def _clean_covariates(
                 "standard, so it is kept. To blank it, name the column: " + option("missing", ..., name) + "."
             )
             notes.append(Note(text, True))
-    return pd.DataFrame(columns, index=range(len(data))), notes
+    return pd.DataFrame(columns, index=range(len(data))), tuple(scores), notes
 
 
 def with_sampling(patients: Patients, sampling: str, prevalence: float | None) -> Patients:

@@ -20,7 +20,7 @@ from partialver.data.vocabulary import (
     sense,
 )
 from partialver.errors import DataError, Note, listing, plural
-from partialver.messages import joined, option, python_only
+from partialver.messages import call, joined, option, python_only
 
 POSITIVE, NEGATIVE, MISSING, INDETERMINATE = 1, 0, -1, -2
 MEANINGS = {POSITIVE: "positive", NEGATIVE: "negative", MISSING: "missing", INDETERMINATE: "indeterminate"}
@@ -28,6 +28,13 @@ MEANINGS = {POSITIVE: "positive", NEGATIVE: "negative", MISSING: "missing", INDE
 KNOWN_WORDS = POSITIVE_WORDS | NEGATIVE_WORDS | MISSING_WORDS | BARE_DASHES
 _MOST_VALUES = 1000
 DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\uff0d", "-"))
+_AS_A_SCORE = (
+    "If it is a marker or a grade, give it in "
+    + option("scores")
+    + " and use "
+    + call("roc")
+    + ": cutting it first is biased if referral depended on its value."
+)
 
 
 def tidy(text: str) -> str:
@@ -118,8 +125,7 @@ def code(column: pd.Series, declared: Declared) -> Coded:
     index, values = factorize(column)
     if len(values) > _MOST_VALUES:
         raise DataError(
-            f"Column {column.name!r} has {len(values):,} different values, and should have two. "
-            "Turn a measurement into positive and negative at your threshold first."
+            f"Column {column.name!r} has {len(values):,} different values, and should have two. " + _AS_A_SCORE
         )
     keys = [key(value) for value in values]
     declared = declared.among(set(keys))
@@ -193,6 +199,7 @@ def _ambiguous(name: Any, values: Sequence[Any], keys: Sequence[str], index: Arr
     any_value = python_only("value", "VALUE")
     odd = strange[0] if len(strange) == 1 < len(open_values) else any_value
     counts = 1 < len(index) == len(values) <= 16 and all(k.isdigit() for k in keys) and max(map(int, keys)) > 2
+    many = len(open_values) > 3 or (len(open_values) == 3 and all(keys[i].isdigit() for i in open_values))
     table = (
         " If these are numbers of patients, use " + python_only("Study.from_counts, or ") + "a row for each cell and "
     )
@@ -207,7 +214,7 @@ def _ambiguous(name: Any, values: Sequence[Any], keys: Sequence[str], index: Arr
         + " for one that means not done, or "
         + option("indeterminate", odd, name)
         + " for a result that could not be read."
-        + (table + option("count") + "." if counts else "")
+        + (table + option("count") + "." if counts else " " + _AS_A_SCORE if many else "")
     )
 
 

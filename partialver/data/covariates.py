@@ -103,7 +103,7 @@ def many_valued(covariates: pd.DataFrame) -> list[str]:
     return [
         name
         for name, column in covariates.items()
-        if is_numeric_dtype(column) and column.nunique() > _MOST_NUMERIC_LEVELS
+        if is_numeric_dtype(column) and any(x.nunique() > _MOST_NUMERIC_LEVELS for x in (column.iloc[:200], column))
     ]
 
 

@@ -1,5 +1,7 @@
 """The description of a study: who is in it, how values were read, and the counts."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from partialver.data.patients import UNVERIFIED, Patients
@@ -20,6 +22,11 @@ def count_table(patients: Patients) -> pd.DataFrame:
         index[test] = [name[position] for name in pattern_names(patients.patterns)] * len(labels)
     table = pd.DataFrame(counts.reshape(-1, 3).copy(), columns=["diseased", "healthy", "unverified"])
     table["total"] = table.sum(axis=1)
+    if index.columns.empty:
+        return table.set_axis(pd.Index(["all"], name="patients"))
+    for score in patients.scores:
+        if score.name in index and score.grades:
+            index[score.name] = score.shown(index[score.name].to_numpy())
     return table.set_axis(index.set_index(list(index)).index)
 
 
@@ -46,6 +53,7 @@ def flow_diagram(patients: Patients, keeps_gaps: bool) -> Flow:
     ]
     counts = patients.analysed.overall_counts
     tests = {test: among(counts, (i,)).astype(int).tolist() for i, test in enumerate(patients.tests)}
+    tests = tests or {listing(score.name for score in patients.scores): counts.tolist()}
     return Flow(patients.total(), left_out, patients.analysed.total(), tests, patients.disease)
 
 
@@ -65,7 +73,7 @@ def counts_blocks(patients: Patients) -> list[Block]:
     table = count_table(patients)
     blocks: list[Block] = []
     if len(table) > _MOST_ROWS and table.index.nlevels > len(patients.tests):
-        table = table.groupby(level=list(patients.tests), sort=False).sum()
+        table = count_table(replace(patients.analysed, covariates=patients.analysed.covariates[[]]))
         blocks.append("The counts are summed over the strata" + python_only("; study.table() has them all") + ".")
     header = [str(name) for name in [*table.index.names, *table.columns]]
     labels = table.index.to_frame().astype(str).to_numpy().tolist()

@@ -12,6 +12,8 @@ import pandas as pd
 from partialver.arguments import MAX_CELLS, Array
 from partialver.data.coding import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
 from partialver.data.covariates import cross, many_valued
+from partialver.data.grouping import distinct_rows
+from partialver.data.scores import Score
 from partialver.errors import DataError, Note, listing, plural
 from partialver.measures import pattern_names
 from partialver.messages import call, option, python_only
@@ -42,6 +44,8 @@ class Patients:
     notes: tuple[Note, ...] = ()  # on how the values were read
     from_counts: bool = False  # whether the source is the library's own table of counts
     citation: str = ""
+    scores: tuple[Score, ...] = ()  # their values are among the covariates
+    by_score: bool = False  # whether masses are wanted for each value of the scores, and not for each pattern
 
     @property
     def patterns(self) -> int:
@@ -81,7 +85,9 @@ class Patients:
         }
         if len(self.covariates.columns):
             gaps = self.covariates.isna().to_numpy().any(axis=1)
-            reasons["missing covariate"] = gaps & ~(unreadable | unclear | untested)
+            reasons["missing score or covariate" if self.scores else "missing covariate"] = gaps & ~(
+                unreadable | unclear | untested
+            )
         return reasons
 
     @cached_property
@@ -157,6 +163,22 @@ class Patients:
         return pattern
 
     @cached_property
+    def by_scores(self) -> tuple[Array, Array]:
+        """Each row's combination of scores, and those combinations ``(scores, profiles)`` with higher for positive."""
+        values = {x.name: x.sign * self.covariates[x.name].to_numpy() for x in self.scores}
+        profile, first = distinct_rows(values[name] for name in sorted(values, key=str))
+        return profile, np.stack([column[first] for column in values.values()])
+
+    @property
+    def profile(self) -> Array:
+        """Each row's place among the masses."""
+        return self.by_scores[0] if self.by_score else self.pattern
+
+    @property
+    def profiles(self) -> int:
+        return self.by_scores[1].shape[1] if self.by_score else self.patterns
+
+    @cached_property
     def status(self) -> Array:
         """Each row's DISEASED, HEALTHY or UNVERIFIED."""
         return np.minimum(POSITIVE - self.gold, UNVERIFIED).astype(np.int8)
@@ -230,7 +252,7 @@ class Patients:
     def example_formula(self, *, crossed: bool = False) -> str:
         """A formula in the tests, which may be `crossed`, and the covariates."""
         tests = (" * " if crossed else " + ").join(map(quoted, self.tests))
-        return " + ".join([tests, *map(quoted, self.covariates)])
+        return " + ".join(filter(None, [tests, *map(quoted, self.covariates)]))
 
     def require_strata(self, remedy: Callable[[str], str] = likelihood_model) -> Array:
         """The counts, or a message that shows the `remedy` for a formula if a covariate is continuous."""

@@ -44,6 +44,10 @@ class Study:
     never_done : str or list of str, optional
         The tests and covariates whose gaps were never measured. Other gaps are taken as values that were known when
         verification was decided, and lost later. Imputation needs to know which.
+    scores : str or list of str, optional
+        Markers or grades, for `roc`: numbers or ordered categories. With them, `tests` may be left out.
+    lower_is_positive : str or list of str, optional
+        The scores in which a lower value speaks for the disease.
 
     Examples
     --------
@@ -60,7 +64,7 @@ class Study:
         self,
         data: pd.DataFrame | Any,
         *,
-        tests: str | Sequence[str],
+        tests: str | Sequence[str] = (),
         disease: str,
         covariates: str | Sequence[str] = (),
         verified: str | None = None,
@@ -72,8 +76,20 @@ class Study:
         sampling: str = "cohort",
         prevalence: float | None = None,
         never_done: str | Sequence[str] = (),
+        scores: str | Sequence[str] = (),
+        lower_is_positive: str | Sequence[str] = (),
     ) -> None:
-        roles = Roles(several(tests), disease, several(covariates), verified, count, tuple(several(never_done)))
+        lower = several(scores) if lower_is_positive is True else several(lower_is_positive or ())
+        roles = Roles(
+            several(tests),
+            disease,
+            several(covariates),
+            verified,
+            count,
+            tuple(several(never_done)),
+            several(scores),
+            lower,
+        )
         meanings = {"positive": positive, "negative": negative, "missing": missing, "indeterminate": indeterminate}
         self._patients = with_sampling(admit(data, roles, meanings), sampling, prevalence)
         self._notes = announce([*self._patients.notes, *self._patients.exclusion_notes()])
@@ -126,7 +142,12 @@ class Study:
     @property
     def covariates(self) -> tuple[str, ...]:
         """The names of the covariates."""
-        return tuple(self._patients.covariates)
+        return tuple(name for name in self._patients.covariates if name not in self.scores)
+
+    @property
+    def scores(self) -> tuple[str, ...]:
+        """The names of the markers and grades."""
+        return tuple(score.name for score in self._patients.scores)
 
     @property
     def n(self) -> int:

@@ -48,6 +48,7 @@ class Augmented(Estimator[DoublyRobust]):
             + describe_model("disease", model)
             + describe_model("verification", verification),
             STANDARD_ERRORS,
+            formulas={"model": "disease", "verification": "verification"},
             by_strata=model is None or verification is None,
             with_model=lambda formula: option("method", call("DoublyRobust", model=formula, verification=formula)),
         )
@@ -62,7 +63,9 @@ class Augmented(Estimator[DoublyRobust]):
         formulas = isinstance(self.method.model, str) and isinstance(self.method.verification, str)
         fit = fit_by(self._augmented, records if formulas else records.one_row_each(), rng, bootstrap=formulas)
         text = "Large weights made a cell of the table negative, so estimates may lie outside their range."
-        return fit.noting(*model_notes(records), *[Note(text, True)] * int((fit.masses < 0).any()))
+        return fit.noting(
+            *model_notes(records), *[Note(text, True)] * int((fit.masses < 0).any() and not records.patients.by_score)
+        )
 
     def _augmented(self, records: Records, rng: np.random.Generator) -> Contributions:
         model, verification, folds = self.method.model, self.method.verification, folds_for(records, rng)

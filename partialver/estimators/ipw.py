@@ -1,6 +1,6 @@
 """Inverse probability weighting (Alonzo and Pepe 2005)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from partialver.data.coding import MISSING
 from partialver.data.patients import UNVERIFIED, Patients
 from partialver.errors import DataError, Note, plural
 from partialver.fitting.begg_greenes import begg_greenes
+from partialver.fitting.binning import sum_by
 from partialver.fitting.contributions import OBSERVED, VERIFIED, Contributions, assemble, both_columns, by_group, fit_by
 from partialver.fitting.estimator import Description, Estimator, Method
 from partialver.fitting.fit import Fit
@@ -59,6 +60,7 @@ class Weighted(Estimator[IPW]):
         return Description(
             "inverse probability weighting" + known + describe_model("verification", verification),
             STANDARD_ERRORS,
+            formulas={"verification": "verification"} if column is None else {},
             by_strata=verification is None and column is None,
             with_model=lambda formula: option("method", call("IPW", verification=formula)),
         )
@@ -113,7 +115,9 @@ def _weighted(records: Records, chance: Fitted) -> Contributions:
 def _calibrated(records: Records, chance: Fitted) -> Contributions:
     """Weights rescaled to add up to each pattern's patients. A classifier's own need not, as a logistic model's do."""
     plain = _weighted(records, chance)
-    totals = replace(records, by_stratum=False).total(np.c_[by_group(records, plain.added), records.counts])
+    if records.patients.by_score:  # Spreading the pattern's risk over its scores would flatten the curve's masses.
+        return plain._replace(notes=(*plain.notes, Note("The standard errors take the classifier's weights as known.")))
+    totals = sum_by(np.c_[by_group(records, plain.added), records.counts], records.pattern, records.patients.patterns)
     weighted, patients = totals[:, :2].sum(axis=1), totals[:, 2:].sum(axis=1)
     risk = both_columns((totals[:, 0] / weighted)[records.pattern])
     weight = (weights_of(chance) * (patients / weighted)[records.pattern])[:, None, None]

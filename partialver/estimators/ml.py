@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from partialver.fitting.formulas import check_model, describe_model
 from partialver.fitting.probability import Fitted, by_formula, trained_on
 from partialver.fitting.records import Records
 from partialver.fitting.tilt import by_pattern, check_odds
-from partialver.fitting.uncertainty import Stated
+from partialver.fitting.uncertainty import Refitted
 from partialver.messages import python_only
 
 _REFITS = 200
@@ -54,6 +54,7 @@ class Likelihood(Estimator[ML]):
         return Description(
             "maximum likelihood (Begg and Greenes)" + describe_model("disease", model),
             f"Standard errors are by {by}.",
+            formulas={"model": "disease"},
             by_strata=model is None,
             odds=check_odds(self.method.odds_ratio),
         )
@@ -68,7 +69,7 @@ class Likelihood(Estimator[ML]):
         if not isinstance(model, str):
             return self._with_bootstrap_errors(fit, records, rng)
         odds = by_pattern(self.about.odds, records.patients.patterns)[records.pattern]
-        return replace(fit, linearised=partial(linearised_by_formula, records, model, odds))
+        return replace(fit, linearised=cache(partial(linearised_by_formula, records, model, odds)))
 
     def _predicted(self, records: Records, rng: np.random.Generator) -> Contributions:
         model, odds = self.method.model, by_pattern(self.about.odds, records.patients.patterns)[records.pattern]
@@ -77,16 +78,13 @@ class Likelihood(Estimator[ML]):
         return by_risk(Fitted(trained_on(records, model, rng)), odds)
 
     def _with_bootstrap_errors(self, fit: Fit, records: Records, rng: np.random.Generator) -> Fit:
-        masses = refitted(records, self._predicted, slice(None), _REFITS, rng).reshape(*records.batch, _REFITS, -1)
-        masses *= fit.masses.sum(axis=(-2, -1), keepdims=True) / masses.sum(axis=-1, keepdims=True)
-        usable = ~np.isnan(masses[..., :1])
-        if usable.mean() < 0.9:
+        masses = refitted(records, self._predicted, slice(None) if records.batch else 0, _REFITS, rng)
+        masses *= fit.masses.sum(axis=(-2, -1))[..., None, None, None] / masses.sum(axis=(-2, -1), keepdims=True)
+        if np.isnan(masses).mean() > 0.1:
             kind = type(self.method.model).__name__
             raise DataError(f"{kind} could not be refitted to many bootstrap samples. Use a formula.")
-        centred = np.where(usable, masses - np.nanmean(masses, axis=-2, keepdims=True), 0)
-        covariance = centred.mT @ centred / (usable.sum(axis=-2, keepdims=True) - 1)
         note = Note(
             f"Standard errors come from {_REFITS} bootstrap refits of the classifier. They do not cover its bias, "
             "which " + python_only("pv.DoublyRobust", "doubly robust estimation") + " guards against."
         )
-        return replace(fit, uncertainty=Stated(covariance), ceiling=records.verified_by_pattern).noting(note)
+        return replace(fit, uncertainty=Refitted(masses), ceiling=records.verified_by_profile).noting(note)

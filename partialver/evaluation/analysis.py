@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from partialver.arguments import Seed, entropy, several, stream, suggestion
+from partialver.arguments import Seed, choice, entropy, several, stream, suggestion
 from partialver.data.description import describe
 from partialver.data.patients import Patients
 from partialver.data.study import Study, patients_of
@@ -14,6 +14,7 @@ from partialver.display.blocks import Block
 from partialver.errors import DataError
 from partialver.estimators import resolve
 from partialver.estimators.mi import MI
+from partialver.evaluation.areas import Areas
 from partialver.evaluation.confidence_limits import Outcome, evaluate
 from partialver.evaluation.interval_choice import Settings
 from partialver.evaluation.quantities import Quantities
@@ -21,7 +22,7 @@ from partialver.evaluation.standard_errors import estimate_rows
 from partialver.fitting.estimator import Description, Estimator, Method
 from partialver.fitting.fit import Fit
 from partialver.imputation.imputations import Imputations, imputed_study
-from partialver.messages import call
+from partialver.messages import call, option
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,25 @@ class Analysis:
         if isinstance(study, Imputations):
             study, method = _finished(study, method)
         patients = patients_of(study)
-        quantities = Quantities.ask(len(patients.tests), measures, c, contrast)
+        quantities: Quantities
+        if several(measures) == ["auc"]:
+            patients, quantities = replace(patients, by_score=True), _areas(patients, contrast)
+        else:
+            quantities = Quantities.ask(len(patients.tests), measures, c, contrast)
         quantities = replace(quantities, case_control=patients.case_control, prevalence=patients.prevalence)
-        return cls(
-            study, patients, resolve(method), quantities, Settings.check(quantities.tests, **settings), entropy(rng)
+        estimator = resolve(method).for_scores(patients.analysed) if patients.scores else resolve(method)
+        return cls(study, patients, estimator, quantities, Settings.check(quantities.tests, **settings), entropy(rng))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the tests, or the scores, that the rows are about."""
+        return tuple(x.name for x in self.patients.scores) if self.patients.by_score else self.patients.tests
+
+    def table_quantities(self, measures: Any = None, c: Any = 0.5) -> Quantities:
+        """The measures of one two-by-two table in this study."""
+        patients = self.patients
+        return replace(
+            Quantities.ask(1, measures, c), case_control=patients.case_control, prevalence=patients.prevalence
         )
 
     @property
@@ -75,12 +91,29 @@ class Analysis:
         if by_stratum and not len(self.patients.covariates.columns):
             raise DataError("The study has no covariates, so no strata. Give covariates= to pv.Study.")
         with np.errstate(all="ignore"):
-            return self.estimator.fit(self.patients, stream(self.seed, 0), by_stratum=by_stratum)
+            fit = self.estimator.fit(self.patients, stream(self.seed, 0), by_stratum=by_stratum)
+        if self.patients.by_score and fit.scores is None:
+            return replace(fit, scores=self.patients.analysed.by_scores[1])
+        return fit
 
     def run(self, *, by_stratum: bool = False, fit: Fit | None = None) -> Outcome:
         fit = fit or self.fit(by_stratum=by_stratum)
-        rows = estimate_rows(self.quantities, fit)
-        return evaluate(self.quantities, self.about, fit, rows, self.settings, stream(self.seed, 1))
+        quantities = self.quantities.of(fit)
+        rows = estimate_rows(quantities, fit)
+        return evaluate(quantities, self.about, fit, rows, self.settings, stream(self.seed, 1))
+
+
+def _areas(patients: Patients, contrast: str | None) -> Areas:
+    if len(patients.scores) < (1 if contrast is None else 2):
+        raise DataError(
+            f"This needs {'a score' if contrast is None else 'two scores'}, and the study has {len(patients.scores)}. "
+            "Give a marker or a grade in " + option("scores") + "."
+        )
+    if not patients.analysed.overall_counts[:, :2].sum(axis=0).all():
+        raise DataError("A curve needs verified patients of both kinds, diseased and healthy. Check the gold standard.")
+    return Areas(
+        len(patients.scores), (("auc", np.nan),), contrast and choice("contrast", contrast, ("difference", "ratio"))
+    )
 
 
 def _finished(imputations: Imputations, method: Any) -> tuple[Study, Method]:

@@ -33,9 +33,13 @@ class Answer:
         return m if m > 1 else None
 
     @cached_property
+    def uncorrected(self) -> "Answer":
+        """From the verified patients alone."""
+        return Answer.to(replace(self.analysis, estimator=resolve("naive")))
+
+    @property
     def naive(self) -> pd.DataFrame:
-        """The rows from the verified patients alone."""
-        return self._varied(estimator=resolve("naive"))
+        return self.uncorrected.frame
 
     @cached_property
     def indeterminate(self) -> pd.DataFrame:

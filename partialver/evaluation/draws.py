@@ -7,6 +7,7 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.errors import DataError
+from partialver.evaluation.areas import Areas
 from partialver.evaluation.interval_choice import Settings
 from partialver.evaluation.quantities import Quantities
 from partialver.fitting.beta_priors import beta_tables
@@ -55,14 +56,22 @@ def sampled_limits(
     centre = estimate if name == "bootstrap" else None
     if name == "bootstrap" and (resampled := fit.drawn[name].centre):  # It is free of imputation's own noise.
         centre = quantities.row_values(resampled()).reshape(estimate.shape)
-    draw, found = _sampler(name, quantities, fit, settings), []
+    draw, found = _rows_sampler(name, quantities, fit, settings), []
     for index in np.split(analyses, range(step, len(analyses), step)):
-        values = np.moveaxis(quantities.row_values(draw(index, draws, rng)), -2, -1)
+        values = np.moveaxis(draw(index, draws, rng), -2, -1)
         limits = from_draws(
             values, estimate[index], settings.level, quantities.null, centre=None if centre is None else centre[index]
         )
         found.append(np.array(limits)[:, chosen[index]])
     return np.concatenate(found, axis=1)
+
+
+def _rows_sampler(name: str, quantities: Quantities, fit: Fit, settings: Settings) -> Callable[..., Array]:
+    """From positions in the batch, a number of draws and a generator: ``(positions, draws, rows)``."""
+    if name == "effective" and isinstance(quantities, Areas):
+        return lambda _, draws, rng: quantities.posterior(fit, draws, rng)[None]
+    draw = _sampler(name, quantities, fit, settings)
+    return lambda *arguments: quantities.row_values(draw(*arguments))
 
 
 def _sampler(name: str, quantities: Quantities, fit: Fit, settings: Settings) -> Callable[..., Array]:
@@ -72,7 +81,7 @@ def _sampler(name: str, quantities: Quantities, fit: Fit, settings: Settings) ->
         return partial(
             effective_counts(fit).draw, prior=(1 if quantities.contrast is None else 2) / fit.masses.shape[-2]
         )
-    if name == "bayes" or (name == "bootstrap" and quantities.case_control):
+    if name == "bayes" or (name == "bootstrap" and quantities.case_control and fit.completed is not None):
         assert fit.completed is not None
         completed = fit.completed.reshape(-1, *fit.completed.shape[-3:])
         if name == "bayes":

@@ -9,7 +9,7 @@ from partialver.evaluation.quantities import Quantities, Row
 from partialver.fitting.beta_priors import check_prior
 from partialver.fitting.estimator import Description
 from partialver.fitting.fit import Fit
-from partialver.measures import MEASURES
+from partialver.measures import kind_of
 from partialver.messages import option
 
 SYMMETRIC = ("wald", "logit", "arcsine", "log")
@@ -58,7 +58,7 @@ def plan(quantities: Quantities, method: Description, fit: Fit, request: str) ->
         _recommend(row, quantities, fit) if request == "recommended" else _Choice(request) for row in quantities.rows
     ]
     names = [
-        _counterpart("effective" if name == "auto" else name, MEASURES[row.measure].kind, quantities.contrast)
+        _counterpart("effective" if name == "auto" else name, kind_of(row.measure), quantities.contrast)
         for row, (name, _, _) in zip(quantities.rows, choices, strict=True)
     ]
     notes = [Note("Recommended interval: " + rule + ".") for _, _, rule in choices if rule]
@@ -78,6 +78,8 @@ def _is_simple(quantities: Quantities, method: Description, fit: Fit) -> bool:
 
 
 def _require_available(method: Description, fit: Fit, request: str) -> None:
+    if request == "bayes" and fit.scores is not None:
+        raise DataError(option("interval", "bayes") + " is for binary tests. Use " + option("interval", "auto") + ".")
     if request == "bayes" and fit.completed is None:
         raise DataError(
             option("interval", "bayes")

@@ -16,7 +16,7 @@ def selective_loss(patients: Patients, *, keeps_gaps: bool) -> list[Note]:
     """A warning if the share left out differs by test result or by verification."""
     kinds = patients.exclusions
     unreadable = kinds["indeterminate test result"]
-    gaps = (kinds["no test result"] | kinds.get("missing covariate", False)) & (not keeps_gaps)
+    gaps = np.any([rows for why, rows in kinds.items() if "indeterminate" not in why], axis=0) & (not keeps_gaps)
     if not (gaps.any() or unreadable.any()):
         return []
 

@@ -11,10 +11,11 @@ from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.confidence_limits import EFFECTIVE, JEFFREYS, WALD, Outcome
 from partialver.evaluation.interval_choice import USED
 from partialver.evaluation.left_out import selective_loss
+from partialver.evaluation.score_notes import below_chance, extrapolated
 from partialver.evaluation.sparseness import ENOUGH_DISCORDANT, few_discordant, thin_cells
 from partialver.fitting.uncertainty import Unknown
 from partialver.inference.intervals import critical_value, fieller, standardise, two_sided_p
-from partialver.measures import MEASURES, label, margins, youden
+from partialver.measures import kind_of, label, margins, youden
 from partialver.messages import call, joined, option, python_only
 
 FEW = 5
@@ -31,7 +32,8 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
         *identification_notes(analysis, outcome),
         *_undefined(analysis, outcome),
         *_reversed(analysis, outcome),
-        *few_errors(analysis.patients.analysed, outcome.fit.unknown),
+        *([] if analysis.patients.by_score else few_errors(analysis.patients.analysed, outcome.fit.unknown)),
+        *extrapolated(analysis.patients.analysed, weighting=analysis.estimator.name == "ipw") * analysis.is_corrected,
         *_fragile(analysis, outcome),
         *outcome.plan.notes,
         *_intervals(analysis, outcome),
@@ -56,7 +58,7 @@ def name_rows(analysis: Analysis, rows: Array) -> str:
     groups: dict[tuple[int, ...], dict[str, None]] = {}
     for row in (row for row, chosen in zip(analysis.quantities.rows, rows, strict=True) if chosen):
         groups.setdefault(row.tests, {})[row.measure] = None
-    tests = analysis.patients.tests
+    tests = analysis.names
     return "; ".join(
         f"{listing(measures, 13)} of {' against '.join(str(tests[i]) for i in group)}"
         for group, measures in groups.items()
@@ -126,6 +128,8 @@ def _empty_margins(patients: Patients) -> str:
 
 
 def _reversed(analysis: Analysis, outcome: Outcome) -> list[Note]:
+    if analysis.patients.by_score:
+        return below_chance(analysis.patients, outcome.rows.per_test.estimate)
     if outcome.fit.unknown.any():
         return []
     with np.errstate(all="ignore"):
@@ -161,7 +165,7 @@ def few_errors(patients: Patients, unknown: Array) -> list[Note]:
 
 def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
     patients, counts = analysis.patients.analysed, outcome.fit.cells
-    if _is_default(analysis, outcome):
+    if _is_default(analysis, outcome) or analysis.patients.by_score:
         return []
     few = few_discordant(analysis.quantities, patients.overall_counts[None]) & ~np.isnan(outcome.intervals.low)
     causes = []
@@ -180,7 +184,7 @@ def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
 
 def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
     found, quantities = outcome.intervals, analysis.quantities
-    kinds = np.array([MEASURES[row.measure].kind if quantities.contrast is None else "" for row in quantities.rows])
+    kinds = np.array([kind_of(row.measure) if quantities.contrast is None else "" for row in quantities.rows])
     wald = found.used == WALD
     outside = (found.low < 0) & np.isin(kinds, ["proportion", "ratio"]) | (found.high > 1) & np.isin(
         kinds, ["proportion", "agreement"]
@@ -215,7 +219,7 @@ def _unlike_wald(analysis: Analysis, outcome: Outcome) -> list[Note]:
     differ = np.flatnonzero(((ours <= alpha) != (wald <= alpha)) & (rows.se > 0) & (ours >= 0) & outcome.plan.defaults)
     if not len(differ):
         return []
-    tests = analysis.patients.tests
+    tests = analysis.names
     cases = [
         label(row.measure, row.c)
         + f", {tests[row.tests[0]]} against {tests[row.tests[1]]}" * (len(tests) > 2)

@@ -10,9 +10,11 @@ import numpy as np
 
 from partialver.arguments import Array, choice, fraction, several
 from partialver.errors import DataError
+from partialver.fitting.fit import Fit
+from partialver.fitting.uncertainty import Uncertainty
 from partialver.inference.delta import jacobian
-from partialver.measures import MEASURES, Cells, at_prevalence, margins, positives
-from partialver.messages import python_only
+from partialver.measures import MEASURES, Cells, at_prevalence, kind_of, margins, positives
+from partialver.messages import call, python_only
 
 
 class Row(NamedTuple):
@@ -34,6 +36,8 @@ class Quantities:
     @classmethod
     def ask(cls, tests: int, measures: Any = None, c: Any = 0.5, contrast: str | None = None) -> "Quantities":
         """Check a user's arguments. The default is every measure, but prevalence is never compared."""
+        if not tests:
+            raise DataError("This needs a binary test, and the study has only scores. See " + call("roc") + ".")
         indices = list(dict.fromkeys(fraction("c", value, ends=True) for value in several(c)))
         if not indices:
             raise DataError("c must be a number from 0 to 1, or a list of them; got none.")
@@ -71,23 +75,33 @@ class Quantities:
 
     def values(self, masses: Array) -> Array:
         """``(..., tests * measures)``, test by test."""
-        return self._measure(margins(masses)).reshape(*masses.shape[:-2], -1)
+        return self.measured(margins(masses)).reshape(*masses.shape[:-2], -1)
 
     def row_values(self, masses: Array) -> Array:
         """``(..., rows)``."""
-        values = self.values(masses)
+        return self.contrasted(self.values(masses))
+
+    def contrasted(self, values: Array) -> Array:
+        """The rows that some `values` make."""
         return values if self.contrast is None else self.combine(values[..., self.parts])[..., 0]
+
+    def uncertainty_of(self, fit: Fit) -> Uncertainty:
+        return fit.uncertainty
+
+    def of(self, fit: Fit) -> "Quantities":
+        """The quantities, ready for this fit's profiles."""
+        return self
 
     @cached_property
     def logged(self) -> Array:
         """Which of the `values` are ratios."""
-        return np.tile([MEASURES[name].kind == "ratio" for name, _ in self.measures], self.tests)
+        return np.tile([kind_of(name) == "ratio" for name, _ in self.measures], self.tests)
 
     def gradient(self, masses: Array) -> Array:
         """``(..., tests * measures, patterns, 2)``: the derivative of `values`."""
         # A measure depends on the table only through its test's four cells, so four steps serve all the tests.
         cells = np.stack(margins(masses), axis=-1)
-        by_cell = jacobian(lambda x: self._measure(Cells(*np.moveaxis(x, -1, 0))), cells)
+        by_cell = jacobian(lambda x: self.measured(Cells(*np.moveaxis(x, -1, 0))), cells)
         cell = ~positives(2**self.tests).T[:, :, None] + np.array([0, 2])
         return np.concatenate([by_cell[..., test, :, :][..., cell[test]] for test in range(self.tests)], axis=-3)
 
@@ -106,13 +120,13 @@ class Quantities:
 
     def weighted_cells(self, masses: Array) -> Cells:
         """Each test's cells in the population's mix of diseased and healthy; NaN if that is not known."""
-        return self._weighted(margins(masses))
+        return self.weighted(margins(masses))
 
-    def _weighted(self, cells: Cells) -> Cells:
+    def weighted(self, cells: Cells) -> Cells:
         return at_prevalence(cells, self.prevalence or np.nan) if self.case_control else cells
 
-    def _measure(self, cells: Cells) -> Array:
-        weighted = self._weighted(cells)
+    def measured(self, cells: Cells) -> Array:
+        weighted = self.weighted(cells)
         values = [
             MEASURES[name].function(
                 weighted if MEASURES[name].needs_prevalence else cells, *([c] if name == "kappa" else [])

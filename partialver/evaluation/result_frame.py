@@ -11,7 +11,7 @@ from partialver.evaluation.confidence_limits import Outcome
 from partialver.inference.joint import adjusted
 from partialver.measures import describe_kappa, label, weighting_indices
 
-HEADLINE = ("sensitivity", "specificity", "ppv", "npv", "kappa")
+HEADLINE = ("sensitivity", "specificity", "ppv", "npv", "kappa", "auc")
 _AVERAGES = ("average_kappa_confirmatory", "average_kappa_screening")
 
 
@@ -19,7 +19,7 @@ def tabulate(analysis: Analysis, outcome: Outcome) -> pd.DataFrame:
     """One row for each quantity, repeated along any batch axis."""
     rows, found, quantities = outcome.rows, outcome.intervals, analysis.quantities
     listed = quantities.rows * (rows.estimate.size // len(quantities.rows))
-    names, compared = analysis.patients.tests, quantities.contrast is not None
+    names, compared = analysis.names, quantities.contrast is not None
     roles = ["first", "second"] if compared else ["test"]
     columns = {
         **{role: [names[row.tests[i]] for row in listed] for i, role in enumerate(roles)},
@@ -34,6 +34,8 @@ def tabulate(analysis: Analysis, outcome: Outcome) -> pd.DataFrame:
     }
     df = rows.df if rows.per_test.m > 1 else np.full(rows.df.shape, np.nan)
     imputation = {"df": df.ravel(), "fmi": rows.fmi.ravel(), "mc_error": rows.mc_error.ravel()}
+    if quantities.measures[0][0] == "auc" and not compared:
+        return pd.DataFrame(columns | imputation)
     if compared:
         return pd.DataFrame(columns | _test_columns(analysis, outcome) | imputation)
     return pd.DataFrame(columns | imputation | _kappa_columns(analysis, outcome, columns))

@@ -26,7 +26,7 @@ class Estimates:
 
 def per_test_moments(quantities: Quantities, fit: Fit) -> Moments:
     """Every measure of every test, in the order of `Quantities.values`."""
-    moments = fit.uncertainty.moments(quantities, fit.masses)
+    moments = quantities.uncertainty_of(fit).moments(quantities, fit.masses)
     if fit.cells is not None and moments.m > 1:
         # With no verified diseased patient, say, imputed ones would owe everything to the prior.
         observed = quantities.values(fit.cells[..., :2].sum(axis=-3) + fit.unknown[..., None])

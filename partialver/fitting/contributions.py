@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from partialver.fitting.uncertainty import Drawn, Linearised, Model
 # Shape (3, 2): a diseased, a healthy and an unverified patient's own entry in the diseased and the healthy column.
 OBSERVED = np.array([[1.0, 0], [0, 1], [0, 0]])
 VERIFIED = OBSERVED.sum(axis=1, keepdims=True)
+_MOST_REFITTED = 100_000_000
 
 
 class Contributions(NamedTuple):
@@ -41,7 +42,7 @@ def by_group(records: Records, added: Array) -> Array:
 def assemble(records: Records, parts: Contributions) -> Fit:
     models = [Model(by_group(records, slope), fitted.influence) for fitted, slope in parts.models if fitted.influence]
     hat = reduce(np.maximum, (fitted.hat for fitted, _ in parts.models), np.zeros(1)).clip(max=1)
-    uncertainty = Linearised(records.counts, records.pattern, parts.added, models, records.inside, hat)
+    uncertainty = Linearised(records.counts, records.profile, parts.added, models, records.inside, hat)
     notes = (*parts.notes, *(note for fitted, _ in parts.models for note in fitted.notes))
     return Fit(records.total(by_group(records, parts.added)), uncertainty, notes)
 
@@ -52,9 +53,19 @@ def fit_by(rule: Rule, records: Records, rng: np.random.Generator, *, bootstrap:
     return replace(fit, drawn={"bootstrap": Drawn(partial(refitted, records, rule))} if bootstrap else {})
 
 
-def refitted(records: Records, rule: Rule, index: Array | slice, draws: int, rng: np.random.Generator) -> Array:
-    """Masses ``(batch, draws, patterns, 2)``, refitting the models to each bootstrap sample; NaN where that fails."""
-    masses = np.full((records.batch[0] if records.batch else 1, draws, records.patients.patterns, 2), np.nan)
+def as_observed(records: Records, rng: np.random.Generator) -> Fit:
+    """The verified as they are, and nothing for anyone else."""
+    added = np.broadcast_to(OBSERVED, (len(records.counts), 3, 2))
+    return fit_by(lambda *_: Contributions(added), records, rng, bootstrap=True)
+
+
+def refitted(records: Records, rule: Rule, index: Any, draws: int, rng: np.random.Generator) -> Array:
+    """Masses ``(batch, draws, profiles, 2)``, refitting the models to each bootstrap sample; NaN where that fails."""
+    if draws * records.patients.profiles > _MOST_REFITTED:
+        raise DataError(
+            "The scores have too many distinct values to bootstrap. Use a formula and the default interval."
+        )
+    masses = np.full((records.batch[0] if records.batch else 1, draws, records.patients.profiles, 2), np.nan)
     for draw in range(draws):
         sample = records.resampled(rng)
         try:

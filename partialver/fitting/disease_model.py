@@ -41,7 +41,8 @@ def model_notes(records: Records, model: Any = None) -> list[Note]:
     """Warnings of a formula that leaves out a test, and of results with which nobody is verified."""
     texts = []
     used = records.design(model).columns if isinstance(model, str) else None
-    if absent := [test for test in records.patients.tests if used is not None and str(test) not in used]:
+    named = [*records.patients.tests, *(score.name for score in records.patients.scores)]
+    if absent := [test for test in named if used is not None and str(test) not in used]:
         texts.append(
             f"The model {model!r} leaves out {listing(map(repr, absent))}. Among the unverified that makes the test "
             "unrelated to the disease, which biases its accuracy toward chance. Add it to the model."

@@ -155,7 +155,8 @@ def _from_moments(fit: Fit, size: Array, risk: Array) -> tuple[Array, Array, Arr
     variance = diagonal(covariance)[..., bins:]
     verified = np.where(variance > 1e-25, _over(risk * (1 - risk), variance), size)
     if fit.ceiling:
-        verified = np.minimum(verified, fit.ceiling())
+        ceiling = fit.ceiling()  # Where it is 0, a model speaks for the pattern.
+        verified = np.where(ceiling > 0, np.minimum(verified, ceiling), verified)
     # Imputed risks hold the prior already.
     prior = 0 if moments.between is None else (diagonal(moments.between)[..., bins:] > 0) / bins
     return covariance, verified, np.maximum(np.stack([risk, 1 - risk]) * verified - prior, 0)

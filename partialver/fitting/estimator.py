@@ -1,6 +1,6 @@
 """The contract of an estimator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -9,14 +9,18 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.data.patients import Patients, likelihood_model
+from partialver.errors import DataError
 from partialver.fitting.begg_greenes import begg_greenes
 from partialver.fitting.bootstrap import resample_patients
 from partialver.fitting.cells import expected_table, with_placeholders
+from partialver.fitting.contributions import as_observed
 from partialver.fitting.fit import Fit
 from partialver.fitting.posterior import posterior_tables
 from partialver.fitting.records import Records
+from partialver.fitting.score_models import default_formula, has_strata
 from partialver.fitting.tilt import Odds, by_pattern, describe_odds
 from partialver.fitting.uncertainty import Drawn, Linearised
+from partialver.messages import option
 
 
 class Method:
@@ -32,6 +36,7 @@ class Description(NamedTuple):
     phrase: str  # the method, for summaries
     standard_errors: str = ""  # a sentence for a methods paragraph
     by_strata: bool = True  # whether the counts by stratum are all that it needs
+    formulas: Mapping[str, str] | None = None  # its options that take one, and their events; None if it takes no scores
     with_model: Callable[[str], str] = likelihood_model  # given a formula, the remedy for a continuous covariate
     odds: Odds = 1.0  # of disease among the unverified, relative to the verified
     assumes: str | None = None  # anything else that takes the place of missing at random
@@ -68,9 +73,22 @@ class Estimator(Generic[M]):
     def about(self) -> Description:
         return self.describe()
 
+    def for_scores(self, patients: Patients) -> "Estimator[M]":
+        """The same, with a default for each model that the scores of these analysed patients call for."""
+        formulas = self.about.formulas
+        if formulas is None and (patients.by_score or self.about.assumes):
+            raise DataError(f"Scores cannot be analysed by {self.about.phrase}. Use " + option("method", "ml") + ".")
+        if formulas is None or (not patients.by_score and has_strata(patients)):
+            return self
+        method: Any = self.method
+        unset = {name: event for name, event in formulas.items() if getattr(method, name) is None}
+        return type(self)(replace(method, **{name: default_formula(patients, x) for name, x in unset.items()}))
+
     def fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         """Fit a study. `by_stratum` makes the strata a leading batch axis."""
         patients = patients.analysed
+        if patients.by_score and not patients.has_unverified:
+            return as_observed(Records.of(patients), rng)
         if not self.about.by_strata and patients.has_unverified:
             return self.fit_model(Records.of(patients, by_stratum), rng)
         if not self.about.by_strata and not by_stratum:

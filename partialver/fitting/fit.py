@@ -19,6 +19,7 @@ class Fit:
     notes: tuple[Note, ...] = ()
     drawn: Mapping[str, Drawn] = field(default_factory=dict)  # by the name of the interval that each serves
     cells: Array | None = None  # the counts (..., strata, patterns, 3), if each stratum was estimated on its own
+    scores: Array | None = None  # (scores, profiles), if the profiles are their values
     diagnostics: Any = None  # the method's workings, for the user
     # For the default interval: the same estimate in linearised form, with any model kept off its boundary; or else
     # the most verified patients that each profile's risk can be worth.

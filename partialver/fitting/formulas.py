@@ -11,9 +11,11 @@ import pandas as pd
 from partialver.arguments import Array, spread, suggestion
 from partialver.errors import DataError, listing
 from partialver.inference.learners import is_classifier
+from partialver.inference.splines import ranks
 
 _QUOTED = re.compile(r"""\bQ\(('(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")\)|`([^`]*)`""")
 _FUNCTION = re.compile(r"([A-Za-z_][\w.]*)\s*[(\[]")
+EACH_CELL = "0 + 1:"  # How the library's own formula for a term in each cell begins.
 
 
 class Design(NamedTuple):
@@ -37,6 +39,8 @@ def check_model(argument: str, model: Any) -> None:
 def describe_model(event: str, model: Any) -> str:
     if model is None:
         return ""
+    if isinstance(model, str) and model.startswith(EACH_CELL):
+        return f", {event} estimated within each cell"
     by = f"logistic regression on {model}" if isinstance(model, str) else type(model).__name__
     return f", {event} modelled by {by}"
 
@@ -79,7 +83,7 @@ def _evaluate(formula: str, frame: pd.DataFrame) -> Design:
         data = pd.DataFrame(columns, index=frame.index, copy=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            design = formulaic.model_matrix(plain, data, context={}, na_action="raise")
+            design = formulaic.model_matrix(plain, data, context={"ranks": ranks}, na_action="raise")
     except (formulaic.errors.FormulaicError, ValueError, SyntaxError) as error:
         cause = restored(str(error).splitlines()[0])
         hint = "".join(suggestion(word, frame) for word in cause.split("`")[1:2] if word not in frame)

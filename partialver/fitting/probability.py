@@ -7,10 +7,12 @@ import numpy as np
 
 from partialver.arguments import Array, spread
 from partialver.errors import DataError, Note, plural
+from partialver.fitting.formulas import EACH_CELL
 from partialver.fitting.records import Records
 from partialver.fitting.separation import certain_groups
 from partialver.inference.learners import predict_classes
 from partialver.inference.regression import Logistic, class_probabilities, logistic, orthonormaliser
+from partialver.inference.splines import normal_scores
 from partialver.messages import call
 
 FOLDS = 5
@@ -37,7 +39,7 @@ def outcomes(records: Records, event: str) -> Array:
 def identified_design(records: Records, formula: str, event: str) -> tuple[Array, list[Note]]:
     """An orthonormal design for every row, checked to be estimable from the patients whose event is known."""
     design, known = records.design(formula).matrix, outcomes(records, event).sum(axis=0)
-    basis = orthonormaliser(design, known)
+    basis = orthonormaliser(design[known > 0], known[known > 0])
     notes = []
     if basis.shape[1] < design.shape[1]:
         if basis.shape[1] < orthonormaliser(design, records.counts.sum(axis=1)).shape[1]:
@@ -52,13 +54,18 @@ def identified_design(records: Records, formula: str, event: str) -> tuple[Array
                 f"in which nobody is verified{f' (those with {nobody})' if nobody else ''}. Drop that term or merge "
                 "the group with another, or see " + call("bounds") + "."
             )
-        notes.append(Note(f"Some terms of {formula!r} repeat others. They add nothing, and do not change the result."))
+        if not formula.startswith(EACH_CELL):  # Some cells may be empty.
+            notes.append(
+                Note(f"Some terms of {formula!r} repeat others. They add nothing, and do not change the result.")
+            )
     return design @ basis, notes
 
 
 def by_formula(records: Records, formula: str, event: str) -> Fitted:
     design, notes = identified_design(records, formula, event)
-    fit = logistic(design, outcomes(records, event))
+    known = outcomes(records, event)
+    seen = known.any(axis=0)
+    fit = logistic(design[seen], known[:, seen])
     if not fit.converged:
         raise DataError(f"The {event} model {formula!r} did not converge. Simplify it, or rescale its covariates.")
     probability = _at_limits(design, fit)
@@ -103,7 +110,8 @@ def _separation_note(records: Records, formula: str, event: str, probability: Ar
     among = "among the verified, " * (event == "disease")
     # A group that is never verified has only the other model to speak for it.
     serious = event == "verification" and bool((probability == 0).any())
-    return Note(f"The {event} model {formula!r} has separation{f': {among}{groups}' if groups else ''}.", serious)
+    name = "by cell" if formula.startswith(EACH_CELL) else repr(formula)
+    return Note(f"The {event} model {name} has separation{f': {among}{groups}' if groups else ''}.", serious)
 
 
 def trained_on(records: Records, classifier: Any, rng: np.random.Generator) -> Array:
@@ -141,7 +149,10 @@ def recalibrated(records: Records, fitted: Fitted, event: str, weight: Array | f
     """
     clipped = np.clip(fitted.probability, _LEAST_VOTE, 1 - _LEAST_VOTE)
     design = np.c_[np.eye(records.patients.patterns)[records.pattern], np.log(clipped / (1 - clipped))]
-    covariates = records.features(None).drop(columns=list(map(str, records.patients.tests))).to_numpy()
+    covariates = records.features(None).drop(columns=list(map(str, records.patients.tests)))
+    covariates = covariates.assign(
+        **{str(x.name): normal_scores(covariates[str(x.name)].to_numpy()) for x in records.patients.scores}
+    )
     if _EVENTS_EACH * covariates.shape[1] <= outcomes(records, event).sum(axis=1).min():
         design = np.c_[design, covariates]
     known = outcomes(records, event) * weight

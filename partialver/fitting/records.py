@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array, spread
+from partialver.data.grouping import distinct_rows
 from partialver.data.patients import Patients
 from partialver.errors import DataError, listing
 from partialver.fitting.formulas import Design, design_matrix
@@ -30,15 +32,19 @@ class Records:
     def of(cls, patients: Patients, by_stratum: bool = False, also_by: Array | None = None) -> "Records":
         if by_stratum and patients.continuous:
             raise DataError(f"There are no strata, since {patients.continuous[0]!r} is continuous.")
-        tests = pd.DataFrame(dict(zip(patients.tests, patients.results.astype(np.int64), strict=True)))
-        frame = pd.concat([tests, patients.covariates], axis=1)
-        keys = [frame[name] for name in sorted(frame, key=str)] + ([] if also_by is None else [also_by])
-        row = frame.groupby(keys, observed=True, sort=True).ngroup().to_numpy()
-        origin = np.unique(row, return_index=True)[1]
+        tests = dict(zip(patients.tests, patients.results.astype(np.int64), strict=True))
+        frame = pd.DataFrame(tests | dict(patients.covariates.items()), copy=False)
+        keys = [x.cat.codes if x.dtype == "category" else x for x in (frame[name] for name in sorted(frame, key=str))]
+        keys = [patients.profile] * patients.by_score + keys + ([] if also_by is None else [also_by])
+        row, origin = distinct_rows(map(np.asarray, keys))
         counts = np.bincount(row * 3 + patients.status, patients.weights, 3 * len(origin)).reshape(-1, 3)
         return cls(patients, frame.iloc[origin].reset_index(drop=True), counts, origin, by_stratum)
 
-    @property
+    @cached_property
+    def profile(self) -> Array:
+        return self.patients.profile[self.origin].astype(np.intp)
+
+    @cached_property
     def pattern(self) -> Array:
         return self.patients.pattern[self.origin].astype(np.intp)
 
@@ -57,16 +63,14 @@ class Records:
         return np.arange(*self.batch)[:, None] == self.patients.strata[0][self.origin] if self.by_stratum else None
 
     def total(self, values: Array) -> Array:
-        """Sum ``(groups, columns)`` into ``(..., patterns, columns)``."""
-        patterns = self.patients.patterns
-        cell = self.pattern + (self.patients.strata[0][self.origin] * patterns if self.by_stratum else 0)
-        sums = [np.bincount(cell, column, patterns * math.prod(self.batch)) for column in values.T]
-        return np.stack(sums, axis=-1).reshape(*self.batch, patterns, -1)
+        """Sum ``(groups, columns)`` into ``(..., profiles, columns)``."""
+        profiles = self.patients.profiles
+        cell = self.profile + self.patients.strata[0][self.origin] * profiles if self.by_stratum else self.profile
+        sums = [np.bincount(cell, column, profiles * math.prod(self.batch)) for column in values.T]
+        return np.stack(sums, axis=-1).reshape(*self.batch, profiles, -1)
 
-    def verified_by_pattern(self) -> Array:
-        """Infinite where there are none, and a model speaks for the pattern."""
-        verified = self.total(self.verified[:, None])[..., 0]
-        return np.where(verified > 0, verified, np.inf)
+    def verified_by_profile(self) -> Array:
+        return self.total(self.verified[:, None])[..., 0]
 
     def resampled(self, rng: np.random.Generator) -> "Records":
         """A bootstrap sample of all the patients, verified or not."""

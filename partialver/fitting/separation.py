@@ -19,6 +19,7 @@ def certain_groups(records: Records, probability: Array, seen: Array, outcomes: 
     `seen` is the number of patients in each row whose outcome is known.
     """
     frame, findings = records.frame[seen > 0].reset_index(drop=True), []
+    frame = frame.assign(**{x.name: x.shown(frame[x.name].to_numpy()) for x in records.patients.scores if x.grades})
     for limit, word in enumerate(outcomes):
         certain = probability[seen > 0] == limit
         if certain.any():

@@ -89,6 +89,21 @@ class Stated:
         return Moments(quantity.values(masses), sandwich(gradient.reshape(*gradient.shape[:-2], -1), self.covariance))
 
 
+@dataclass(frozen=True)
+class Refitted:
+    """Bootstrap refits of the masses, whose spread gives the covariance."""
+
+    masses: Array  # (..., refits, profiles, 2), each with the same total; NaN where the refit failed
+
+    def moments(self, quantity: Quantity, masses: Array) -> Moments:
+        moved = np.einsum("...qpd,...rpd->...qr", quantity.gradient(masses), self.masses)
+        usable = ~np.isnan(self.masses[..., None, :, 0, 0])
+        refits = usable.sum(axis=-1, keepdims=True)
+        moved = np.where(usable, moved, 0)
+        centred = (moved - moved.sum(axis=-1, keepdims=True) / refits) * usable
+        return Moments(quantity.values(masses), centred @ centred.mT / (refits - 1))
+
+
 class Unknown:
     """The method gave up on standard errors, for a reason that its notes give."""
 
@@ -146,4 +161,4 @@ class Drawn(NamedTuple):
     centre: Callable[[], Array] | None = None  # the masses that a bootstrap resamples, if they are not the fit's own
 
 
-Uncertainty: TypeAlias = Linearised | Stated | Completed | Unknown
+Uncertainty: TypeAlias = Linearised | Stated | Refitted | Completed | Unknown

@@ -12,6 +12,7 @@ from partialver.arguments import MAX_ROWS, Array, require_columns
 from partialver.data.coding import INDETERMINATE, MEANINGS, MISSING, NEGATIVE, POSITIVE, Declared, code, key
 from partialver.data.covariates import clean, many_valued
 from partialver.data.patients import Patients, nobody_verified
+from partialver.data.scores import as_score
 from partialver.errors import DataError, Note, plural
 from partialver.imputation.events import Event
 from partialver.imputation.lost_values import doubts_about_loss
@@ -134,6 +135,10 @@ def from_finished(patients: Patients, frames: Any) -> Iterator[Patients]:
 
 
 def _recode(patients: Patients, name: str, series: pd.Series) -> Any:
+    for score in patients.scores:
+        if score.name == name:
+            graded = pd.Series(pd.Categorical(series, score.grades, ordered=True)) if score.grades else series
+            return as_score(graded, frozenset())[0]
     if name in patients.covariates:
         return clean(series, frozenset())[0]
     codes = _codes(patients, name, series)

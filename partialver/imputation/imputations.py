@@ -193,7 +193,7 @@ def impute(
     data = data if isinstance(data, Study) else as_pandas(data)
     if isinstance(data, Study):
         patients = imputable(patients_of(data))
-        frame, names = patients.source, [*data.tests, data.disease, *data.covariates]
+        frame, names = patients.source, [*data.tests, data.disease, *data.scores, *data.covariates]
         plan = study_plan(patients, models or {}, check_predictors(predictors, names))
         notes += coding_notes(data) + patients_of(data).exclusion_notes(gaps=False)
         others = [name for name in frame if name not in names]

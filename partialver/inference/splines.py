@@ -1,23 +1,32 @@
 """Flexible terms in a skewed measurement, which no increasing transformation of it changes."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 
 from partialver.arguments import Array
-
-_KNOTS = np.array([-1.645, -0.385, 0.385, 1.645])  # Harrell's: the normal scores of 5%, 35%, 65% and 95%.
+from partialver.data.grouping import ranked
 
 
 def normal_scores(values: Array, weights: Array | None = None) -> Array:
     """The normal deviate at each value's mid-rank."""
-    level = np.unique(values, return_inverse=True)[1]
+    level = ranked(values)
     sizes = np.bincount(level, weights)
     return scipy.special.ndtri((np.cumsum(sizes) - sizes / 2) / sizes.sum())[level]
 
 
-def natural_spline(scores: Array) -> Array:
-    """``(rows, 3)``: a cubic spline in normal scores, straight beyond its outer knots."""
-    cubes = np.maximum(scores[:, None] - _KNOTS, 0)
+def natural_spline(scores: Array, df: int = 3) -> Array:
+    """``(rows, df)``: a cubic spline in normal scores, with knots evenly from the 5th to the 95th percentile."""
+    if df == 1:
+        return scores[:, None]
+    knots = scipy.special.ndtri(np.linspace(0.05, 0.95, df + 1))
+    cubes = np.maximum(scores[:, None] - knots, 0)
     cubes *= cubes * cubes
-    slopes = (cubes[:, :-1] - cubes[:, -1:]) / (_KNOTS[-1] - _KNOTS[:-1])
+    slopes = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
     return np.c_[scores, slopes[:, :-1] - slopes[:, -1:]]
+
+
+def ranks(values: Any, df: int = 1) -> Array:
+    """For formulas: the spline in a column's normal scores. With one degree of freedom, those scores themselves."""
+    return natural_spline(normal_scores(np.asarray(values, dtype=float)), df)

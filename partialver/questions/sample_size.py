@@ -130,7 +130,8 @@ def sample_size(
     source = study_or_scenario
     if not isinstance(source, Study | Population):
         raise DataError(f"Expected a Study or a Scenario, got {type(source).__name__}.")
-    positions, contrast = _chosen_tests(source.tests, tests, measure, contrast)
+    names = source.scores if isinstance(source, Study) and measure == "auc" else source.tests
+    positions, contrast = _chosen_tests(names, tests, measure, contrast)
     if len(several(measure)) != 1 or len(several(c)) != 1:
         raise DataError("sample_size takes one measure and one c at a time.")
 
@@ -144,7 +145,7 @@ def sample_size(
     reached = math.exp(min(margin, 700)) if interval == "log" else margin
     additional, verified = max(n - pilot, 0), float(n * counts[..., :2].sum() / total)
     row = {
-        "tests": ", ".join(str(source.tests[i]) for i in positions),
+        "tests": ", ".join(str(names[i]) for i in positions),
         "measure": measure,
         "c": quantities.measures[0][1],
         "contrast": contrast,
@@ -167,7 +168,7 @@ def _estimate(
 ) -> tuple[float, float]:
     """The estimate and its standard error, with the tests in the order asked for."""
     measure, contrast = quantities.measures[0][0], quantities.contrast
-    rows = estimate_rows(quantities, fit)
+    rows = estimate_rows(quantities.of(fit), fit)
     index = [row.tests for row in quantities.rows].index(tuple(sorted(positions)))
     estimate, se = float(rows.estimate[index]), float(rows.se[index])
     if rows.unidentified[index]:
@@ -206,7 +207,7 @@ def _prepare(
     fit, patients = analysis.fit(), analysis.patients.analysed
     announce(fit.notes)
     notes = [Note("The size rests on the pilot's estimates. Check the precision again once the patients are added.")]
-    notes += [*study_notes(analysis), *fit.notes, *few_errors(patients, fit.unknown)]
+    notes += [*study_notes(analysis), *fit.notes, *([] if patients.by_score else few_errors(patients, fit.unknown))]
     if fit.unknown.any():
         notes.append(Note(unverified_cells(patients)))
     if patients.case_control:

@@ -26,6 +26,9 @@ _CAPTIONS = {
     "forest": "Estimates and their intervals. Any open markers are from the verified patients alone.",
     "kappa": "Agreement with the gold standard, by the weight of each error.",
     "convergence": "The convergence of the EM algorithm.",
+    "roc": "ROC curves. Any dotted ones are from the verified patients alone.",
+    "thresholds": "Sensitivity and specificity at each threshold of the first score.",
+    "net_benefit": "The net benefit of acting on each score, against acting on everyone or on nobody.",
     "region": "The pairs of sensitivity and specificity that the data allow. On the dotted line a test is useless.",
     "tipping": "The results if the unverified were more, or less, often diseased than the verified.",
 }
@@ -51,25 +54,33 @@ def write_report(study: Study, path: str | os.PathLike[str], *, title: str | Non
 
 def render(found: Overview, title: str | None = None) -> str:
     """The page for a study's accuracy and, if there is one, its comparison."""
-    answers = [answer_of(result) for result in (found.accuracy, found.comparison) if result]
+    answers = [answer_of(result) for result in (found.accuracy, found.comparison, found.curve) if result]
     patients, keeps_gaps = answers[0].analysis.patients, answers[0].analysis.about.keeps_gaps
     notes = [note for result in found.results for note in result.notes]
     flow = flow_diagram(patients, keeps_gaps)
     sections: dict[str, list[Block]] = {
         "Patients": [size_sentence(patients, keeps_gaps), flow, *counts_blocks(patients), coding_sentence(patients)],
         "Notes": [],
-        "Accuracy": _illustrated(found.accuracy, "forest", "kappa", "convergence"),
+        "Accuracy": _illustrated(found.accuracy, "forest", "kappa", "convergence") if found.accuracy else [],
     }
     if found.comparison:
         sections["Comparison"] = _illustrated(found.comparison, "forest")[1:]
+    if found.curve:
+        sections["Scores"] = _illustrated(found.curve, "roc", "thresholds", "net_benefit")
     if found.check:
         sections["What else drove verification"] = blocks_of(found.check)[1:]
     bounded, tilted = patients.analysed.has_unverified, False
     if bounded:
-        sections["If verification was not at random"], tilted = _not_at_random(answers[-1], notes)
+        sections["If verification was not at random"], tilted = _not_at_random(
+            answers[1 if found.comparison else 0], notes
+        )
     sections["Notes"] = [Bullets(list(dict.fromkeys(notes)))] if notes else []
     sections["Methods"] = methods_blocks(answers, bounded=bounded, tilted=tilted)
-    return as_page(title or f"Accuracy of {listing(patients.tests)} against {patients.disease}", sections)
+    return as_page(
+        title
+        or f"Accuracy of {listing([*patients.tests, *answers[0].analysis.study.scores])} against {patients.disease}",
+        sections,
+    )
 
 
 def _illustrated(result: Plottable, *kinds: str) -> list[Block]:
@@ -84,8 +95,11 @@ def _not_at_random(answer: Answer, notes: list[str]) -> tuple[list[Block], bool]
     method, settings, patients = analysis.estimator.method, analysis.settings, analysis.patients
     if not isinstance(method, ML | MI) or getattr(method, "imputations", None) is not None:
         model = method.model if analysis.estimator.name == "dr" else None
-        method = ML(model or (patients.example_formula(crossed=True) if patients.analysed.continuous else None))
-    found = _illustrated(bounds(analysis.study, measures=[*rates, "ppv", "npv"]), "region")
+        needed = patients.analysed.continuous and not patients.scores
+        method = ML(model or (patients.example_formula(crossed=True) if needed else None))
+    bounded = [*rates, "ppv", "npv"] * bool(patients.tests) + ["auc"] * bool(patients.scores)
+    found = _illustrated(bounds(analysis.study, measures=bounded), "region")
+    rates = rates if patients.tests else ["auc"]
 
     options: dict[str, Any] = {"level": settings.level, "rng": analysis.seed, "draws": settings.draws}
     if settings.interval not in ("bayes", "bootstrap"):

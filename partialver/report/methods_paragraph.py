@@ -18,6 +18,7 @@ _REFERENCES = {
     "Dempster, Laird and Rubin 1977": "Journal of the Royal Statistical Society B 39, 1-38.",
     "Meng and Rubin 1991": "Journal of the American Statistical Association 86, 899-909.",
     "Korn and Graubard 1998": "Survey Methodology 24, 193-201.",
+    "Vickers and Elkin 2006": "Medical Decision Making 26, 565-574.",
     "Rubin 1987": "Multiple Imputation for Nonresponse in Surveys. Wiley.",
     "Harel and Zhou 2006": "Statistics in Medicine 25, 3769-3786.",
     "Alonzo and Pepe 2005": "Journal of the Royal Statistical Society C 54, 173-190.",
@@ -43,16 +44,25 @@ def methods_blocks(answers: list[Answer], *, bounded: bool, tilted: bool) -> lis
     analysis = first.analysis
     used = dict.fromkeys(_INTERVALS[x] for answer in answers for x in answer.frame["interval"] if x in _INTERVALS)
     sentences = [
-        f"The accuracy of {listing(analysis.patients.tests)} was estimated against {analysis.patients.disease}.",
+        f"The accuracy of {listing([*analysis.study.tests, *analysis.study.scores])} was estimated against "
+        f"{analysis.patients.disease}.",
         correction_sentences(first).replace("Corrected by", "Partial verification was corrected for by", 1),
     ]
     if analysis.is_corrected:
         sentences.append(analysis.about.standard_errors)
+    if analysis.study.scores:
+        sentences.append(
+            "Each score's ROC curve, and the area under it with ties counting a half, come from the estimated "
+            "diseased and healthy at each of its values (Alonzo and Pepe 2005)."
+            + " In a model, ranks() is a natural spline in the normal scores of the ranks."
+            * ("ranks(" in analysis.about.phrase)
+            + " Net benefit is that of decision curve analysis (Vickers and Elkin 2006)."
+        )
     if used:
         sentences.append(
             f"Limits are {percent(analysis.settings.level)} {listing(used)}{', by measure' * (len(used) > 1)}."
         )
-    if len(answers) > 1:
+    if max(len(analysis.study.tests), len(analysis.study.scores)) > 1:
         sentences.append("Each comparison's p-value is two-sided, and inverts its interval.")
     if bounded:
         sentences.append("Bounds cover every possible status of the unverified (Kosinski and Barnhart 2003b).")

@@ -25,6 +25,7 @@ from partialver.imputation.imputations import MAX_CYCLES
 from partialver.messages import call, option
 
 _M_STRATA, _M_FORMULA, _M_REFITTED = 2000, 500, 100
+_MOST_MASSES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class Imputed(Estimator[MI]):
         return Description(
             "multiple imputation" + supplied + describe_model("disease", method.model),
             "The analyses of the completed data were pooled by Rubin's rules (Rubin 1987; Harel and Zhou 2006).",
+            formulas={"model": "disease"} if method.imputations is None else {},
             by_strata=method.model is None and method.imputations is None,
             with_model=lambda formula: option("method", call("MI", model=formula)),
             odds=check_odds(method.odds_ratio),
@@ -101,6 +103,7 @@ class Imputed(Estimator[MI]):
 
     def fit_model(self, records: Records, rng: np.random.Generator) -> Fit:
         m = self.method.m or (_M_FORMULA if isinstance(self.method.model, str) else _M_REFITTED)
+        m = self.method.m or min(m, max(_MOST_MASSES // records.patients.profiles, 20))
         return by_model(records, self.method.model, m, self.about.odds, rng)
 
     def fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:

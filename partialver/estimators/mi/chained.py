@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array
+from partialver.data.grouping import distinct_rows
 from partialver.data.patients import Patients
 from partialver.errors import Note
+from partialver.fitting.binning import sum_by
 from partialver.fitting.disease_model import model_notes
 from partialver.fitting.fit import Fit
 from partialver.fitting.records import Records
@@ -44,6 +46,7 @@ def fit_each(
     """Stack the one completed table that `fit_one` gives for each copy of the patients."""
     wanted = patients.analysed.stratum_names if by_stratum else []
     tables: list[Array] = []
+    scores: list[Array] = []
     notes: dict[Note, None] = {}
     for copy in copies:
         fit = fit_one(copy)
@@ -53,14 +56,25 @@ def fit_each(
             position = {name: i for i, name in enumerate(copy.analysed.stratum_names)}
             table = table[[position[name] for name in wanted]]
         tables.append(table)
+        scores += [copy.analysed.by_scores[1]] if patients.by_score else []
         notes |= dict.fromkeys(fit.notes)
-    return Fit.of_completed(np.stack(tables, axis=-3), notes)
+    if not scores:
+        return Fit.of_completed(np.stack(tables, axis=-3), notes)
+    # Imputed scores make other profiles in each copy.
+    together = np.concatenate(scores, axis=1)
+    profile, first = distinct_rows(together)
+    places = np.split(profile, np.cumsum([len(table) for table in tables])[:-1])
+    completed = np.stack([sum_by(table, place, len(first)) for table, place in zip(tables, places, strict=True)])
+    return replace(Fit.of_completed(completed, notes), scores=together[:, first])
 
 
 def fit_finished(patients: Patients, frames: Sequence[pd.DataFrame], by_stratum: bool) -> Fit:
     """Analyse a user's own imputations as they are."""
 
     def counted(copy: Patients) -> Fit:
+        if copy.by_score:
+            records = Records.of(copy.analysed)
+            return Fit.of_completed(records.total(records.counts[:, :2])[None])
         counts = copy.analysed.require_strata()[:, None] if by_stratum else copy.analysed.overall_counts[None]
         return Fit.of_completed(counts[..., :2].astype(float))
 

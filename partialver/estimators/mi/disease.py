@@ -1,7 +1,7 @@
 """Draws of the disease status of the unverified, when nothing else is missing."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -43,8 +43,8 @@ def by_model(records: Records, model: Any, m: int, odds: Odds, rng: np.random.Ge
         completed.append(records.total(records.counts[:, :2] + np.c_[diseased, unverified - diseased]))
     fit = Fit.of_completed(np.stack(completed, axis=-3), notes)
     if isinstance(model, str):
-        return replace(fit, linearised=partial(linearised_by_formula, records, model, ratios))
-    return replace(fit, ceiling=records.verified_by_pattern)
+        return replace(fit, linearised=cache(partial(linearised_by_formula, records, model, ratios)))
+    return replace(fit, ceiling=records.verified_by_profile)
 
 
 def by_strata(counts: Array, m: int, odds: Odds, rng: np.random.Generator) -> Array:

@@ -15,6 +15,7 @@ from partialver.evaluation.answer import Answer
 from partialver.evaluation.notes import notes_for
 from partialver.evaluation.standard_errors import row_covariance
 from partialver.inference.rubin import imputations_needed
+from partialver.messages import call
 from partialver.questions.accuracy.figures import FIGURES
 from partialver.result import Plottable
 
@@ -84,10 +85,12 @@ E = TypeVar("E", bound=Estimated)
 
 def estimated(kind: type[E], analysis: Analysis) -> E:
     """Run an analysis, and announce its notes."""
+    if analysis.patients.by_score:
+        raise DataError("For the area under the curve, use " + call("roc") + ".")
     answer = Answer.to(analysis)
     return kind(answer.frame, announce(notes_for(analysis, answer.outcome)), answer)
 
 
-def answer_of(result: Estimated) -> Answer:
-    """What lies behind a result, for the library's own use."""
+def answer_of(result: Any) -> Answer:
+    """What lies behind a result of `accuracy`, `compare` or `roc`, for the library's own use."""
     return result._answer

@@ -123,6 +123,8 @@ def mnar_analysis(
 
     Parameters
     ----------
+    measures : str or list of str
+        For scores, ``"auc"``, which is the default if the study has no binary test.
     odds_ratios : list of float
         The odds of disease among the unverified, relative to the verified of the same cell. 1 is missing at random.
     patterns : str or list of str, optional
@@ -143,6 +145,8 @@ def mnar_analysis(
     0    NaN    2.0
     """
     odds = sorted({positive_number("Each of odds_ratios", value) for value in several(odds_ratios) or [None]})
+    if isinstance(study, Study) and not study.tests and measures == ("sensitivity", "specificity"):
+        measures = "auc"
     base = Analysis.set_up(
         study, method, rng, measures=measures, c=c, contrast=contrast, interval=interval, level=level, draws=draws
     )

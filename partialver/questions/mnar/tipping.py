@@ -11,7 +11,7 @@ from partialver.arguments import Array, choice
 from partialver.errors import DataError, listing
 from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.confidence_limits import Outcome
-from partialver.measures import MEASURES, label
+from partialver.measures import kind_of, label
 
 
 def tipping_points(
@@ -33,7 +33,7 @@ def tipping_points(
         clearances = {side: _clearance(at, i, side, thresholds[i]) for side in sides}
         paths = [[1.0, *(x for x in odds[::-1] if x < 1)], [1.0, *(x for x in odds if x > 1)]]
         points = [_first_change(list(clearances.values()), path) for path in paths]
-        tests = [str(base.patients.tests[j]) for j in row.tests]
+        tests = [str(base.names[j]) for j in row.tests]
         tipping[i] = (", ".join(tests), row.measure, row.c, thresholds[i], *points)
         holds = {side: clearance(1.0) > 0 for side, clearance in clearances.items()}
         claim = _claim(base, tests, label(row.measure, row.c), thresholds[i], holds)
@@ -52,7 +52,7 @@ def check_targets(analysis: Analysis, target: Any) -> Array:
         choice("Each key of target", name, names)
         if not isinstance(value, Real) or not np.isfinite(float(value)):
             raise DataError(f"target must be a number, or a mapping from measure to number; got {target!r}.")
-        if analysis.quantities.contrast is None and MEASURES[name].kind != "ratio" and float(value) > 1:
+        if analysis.quantities.contrast is None and kind_of(name) != "ratio" and float(value) > 1:
             raise DataError(f"{name} is at most 1, so its target cannot be {value}. Give a share, such as 0.75.")
     return np.array([given.get(row.measure, np.nan) for row in rows], dtype=float)
 

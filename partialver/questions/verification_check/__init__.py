@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from partialver.data.patients import Patients, likelihood_model, nobody_verified, quoted
-from partialver.data.study import Study
+from partialver.data.study import Study, patients_of
 from partialver.display.blocks import Block, Heading, table_of
 from partialver.display.numbers import number, p_value
 from partialver.errors import DataError, Note, announce, listing, plural
@@ -16,6 +16,7 @@ from partialver.estimators import resolve
 from partialver.estimators.ml import ML
 from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.standard_errors import estimate_rows
+from partialver.fitting.score_models import default_formula
 from partialver.measures import label
 from partialver.messages import option
 from partialver.questions.verification_check.candidates import as_predictors
@@ -23,6 +24,7 @@ from partialver.questions.verification_check.screening import MOST_SCREENED, scr
 from partialver.result import Result
 
 _FALSE_ALARMS, _MOVED, _MOST_REFITS = 0.05, 0.5, 12
+_RATES = ("sensitivity", "specificity")
 _COLUMNS = ["column", "p_value", "measure", "estimate", "adjusted", "flagged", "test"]
 _NO_PROOF = (
     "This check sees only what the file records. It cannot prove that verification was at random, and it cannot "
@@ -61,14 +63,13 @@ class VerificationCheck(Result):
         return [heading, table_of(columns, 2)]
 
 
-def check_verification(
-    study: Study, *, measures: str | Sequence[str] = ("sensitivity", "specificity")
-) -> VerificationCheck:
+def check_verification(study: Study, *, measures: str | Sequence[str] | None = None) -> VerificationCheck:
     """Examine the frame's other columns for any that drove verification, and whose omission biases the estimates.
 
     A column is flagged if, given what the study names, it tells who was verified and who was diseased, and adding it
     moves an estimate by half a standard error. Identifiers, and what seems to have been recorded after verification,
-    are passed over. Estimates are by maximum likelihood.
+    are passed over. The estimates, by maximum likelihood, are of the `measures`: by default sensitivity and
+    specificity or, if the study has scores, ``"auc"``.
 
     Examples
     --------
@@ -80,7 +81,7 @@ def check_verification(
     ...     "standard" in pv.check_verification(study).flagged
     True
     """
-    analysis = Analysis.set_up(study, "ml", 0, measures=measures)
+    analysis = Analysis.set_up(study, "ml", 0, measures=measures or ("auc" if patients_of(study).scores else _RATES))
     patients = analysis.patients.analysed
     named = {*patients.tests, *patients.covariates, patients.count_column, *(name for name, *_ in patients.coding)}
     columns = [
@@ -107,7 +108,7 @@ def check_verification(
                 flagged.append(name)
                 notes.append(_warning(analysis, name, before, after, moved, modelled))
         for i, row in enumerate(analysis.quantities.rows):
-            rows.append((name, chance, row.measure, before[0, i], after[0, i], moved[i], patients.tests[row.tests[0]]))
+            rows.append((name, chance, row.measure, before[0, i], after[0, i], moved[i], analysis.names[row.tests[0]]))
 
     notes += [Note(f"Not examined, as {why}: {listing(map(repr, names))}.") for why, names in found.skipped.items()]
     if suspects[_MOST_REFITS:]:
@@ -134,11 +135,20 @@ def _without_and_with(analysis: Analysis, patients: Patients, name: Any) -> tupl
 def _estimates(analysis: Analysis, patients: Patients, *, modelled: bool) -> Any:
     """``(2, rows)``: the estimates and their standard errors, or NaN if there are none."""
     estimator = resolve(ML(patients.example_formula(crossed=True) if modelled else None))
+    if patients.scores:
+        estimator = resolve(
+            ML(" + ".join([default_formula(analysis.patients.analysed, "disease"), *_added(analysis, patients)]))
+        )
     try:
-        rows = estimate_rows(analysis.quantities, replace(analysis, patients=patients, estimator=estimator).fit())
+        fit = replace(analysis, patients=patients, estimator=estimator).fit()
+        rows = estimate_rows(analysis.quantities.of(fit), fit)
     except DataError:
         return np.full((2, len(analysis.quantities.rows)), np.nan)
     return np.stack([rows.estimate, rows.se])
+
+
+def _added(analysis: Analysis, patients: Patients) -> list[str]:
+    return [quoted(name) for name in patients.covariates if name not in analysis.patients.covariates]
 
 
 def _warning(analysis: Analysis, name: Any, before: Any, after: Any, moved: Any, modelled: bool) -> Note:
@@ -150,10 +160,10 @@ def _warning(analysis: Analysis, name: Any, before: Any, after: Any, moved: Any,
     formula = f"{patients.example_formula(crossed=True)} + {quoted(name)}"
     return Note(
         f"{name!r} seems to have influenced who was verified, and leaving it out biases the result: with it, the "
-        f"{label(row.measure, row.c).lower()} of {patients.tests[row.tests[0]]} {change}. If it was known before "
+        f"{label(row.measure, row.c).lower()} of {analysis.names[row.tests[0]]} {change}. If it was known before "
         "verification, add "
         + option("covariates", name)
-        + (" and " + likelihood_model(formula) if modelled else "")
+        + (" and " + likelihood_model(formula) if modelled and not patients.scores else "")
         + ".",
         True,
     )

@@ -61,7 +61,9 @@ def _named_terms(patients: Patients) -> Array:
     columns = [_numbers(pd.Categorical(x)) for x in ([cells] if cells.max() < _MOST_CELLS else factors)]
     for name in numeric:
         values = patients.covariates[name].to_numpy()
-        columns += [values[:, None] - values.mean(), natural_spline(normal_scores(values))]
+        columns += [values[:, None] - values.mean(), natural_spline(scores := normal_scores(values))]
+        if len(values) > 300:  # Referral often jumps at a cut-off.
+            columns.append(_numbers(pd.Categorical(np.round(3 * scores.clip(-2, 2)))))
     return np.column_stack(columns)
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array, positive_number, several
 from partialver.data.description import describe
+from partialver.data.grouping import ranked
 from partialver.data.patients import nobody_verified
 from partialver.data.study import Study, patients_of
 from partialver.display.blocks import Block, Heading, table_of
@@ -19,12 +20,15 @@ from partialver.errors import DataError, Note, announce, listing
 from partialver.estimators import resolve
 from partialver.estimators.ml import ML
 from partialver.evaluation.analysis import Analysis
+from partialver.evaluation.areas import by_level
 from partialver.evaluation.notes import study_notes
 from partialver.evaluation.result_frame import labels_of
+from partialver.evaluation.score_notes import extrapolated
 from partialver.fitting.cells import cell_risk, shared_out
 from partialver.fitting.tilt import tilted
 from partialver.measures import among, margins, sensitivity, specificity
 from partialver.messages import call, option
+from partialver.questions.bounds.areas import area_range
 from partialver.result import Plottable
 
 _GRID = 1001
@@ -63,6 +67,8 @@ class BoundsResult(Plottable):
 
     def _draw(self, ax: Any) -> None:
         """The ignorance region, with the estimates that assume verification at random."""
+        if self._region.empty:
+            raise DataError("The region is of a binary test's sensitivity and specificity, and there is none.")
         legend = {}
         try:
             fit = replace(self._analysis, patients=patients_of(self._analysis.study)).fit()
@@ -100,7 +106,7 @@ def bounds(
     ----------
     study : Study
     measures, c
-        As in `accuracy`.
+        As in `accuracy`, and ``"auc"`` for scores.
     odds_ratios : pair of float, optional
         Narrow the range, by assuming that in every cell the odds of disease among the unverified are between these
         multiples of the odds among the verified.
@@ -121,10 +127,54 @@ def bounds(
     odds = sorted(positive_number("Each of odds_ratios", value) for value in several(odds_ratios))
     if len(odds) != (0 if odds_ratios is None and model is None else 2):
         raise DataError(f"odds_ratios must be the lowest and the highest that are plausible; got {odds_ratios!r}.")
-    analysis = Analysis.set_up(study, "ml", 0, measures=measures, c=c)
+    patients, wanted = patients_of(study), several(measures)
+    of_tests = [name for name in wanted if name != "auc"]
+    parts = [_of_tests(study, of_tests, c, odds, model)] if of_tests or (patients.tests and not wanted) else []
+    if "auc" in wanted or (patients.scores and not wanted):
+        parts.append(_of_scores(study, odds, model))
+    analysis, outline = parts[0].analysis, parts[0].outline
+    frame = pd.DataFrame([row for part in parts for row in part.rows], columns=["test", "measure", "c", "low", "high"])
+    notes = [*study_notes(analysis), *(note for part in parts for note in part.notes)]
+    if undefined := dict.fromkeys(frame["measure"][frame["low"].isna()]):
+        cause = "the sample does not show the prevalence, or " * patients.case_control
+        notes.append(Note(f"NaN, because {cause}every possible table gives 0/0: {listing(undefined, 13)}.", True))
+    return BoundsResult(frame, announce(notes), analysis, odds, outline)
+
+
+class _Part(NamedTuple):
+    analysis: Analysis
+    rows: list[tuple[Any, ...]]
+    notes: list[Note]
+    outline: pd.DataFrame
+
+
+def _of_scores(study: Study, odds: list[float], model: Any) -> _Part:
+    analysis = Analysis.set_up(study, ML(model), 0, measures="auc")
+    patients, notes = analysis.patients.analysed, []
+    if odds:
+        fits = [
+            replace(analysis, estimator=resolve(replace(analysis.estimator.method, odds_ratio=x))).fit() for x in odds
+        ]
+        extremes, notes = [fit.masses for fit in fits], list(fits[0].notes) + extrapolated(patients, weighting=False)
+    else:
+        counts = np.bincount(3 * patients.profile + patients.status, patients.weights, 3 * patients.profiles).reshape(
+            -1, 3
+        )
+        extremes = [counts[:, :2] + counts[:, 2:] * share for share in ([0, 1], [1, 0])]
+    rows = [
+        (score.name, "auc", np.nan, *area_range(*(by_level(x, ranked(values)) for x in extremes), whole=not odds))
+        for score, values in zip(patients.scores, patients.by_scores[1], strict=True)
+    ]
+    return _Part(analysis, rows, notes, pd.DataFrame(columns=["test", "sensitivity", "specificity"]))
+
+
+def _of_tests(study: Study, measures: Any, c: Any, odds: list[float], model: Any) -> _Part:
+    analysis = Analysis.set_up(study, ML(model), 0, measures=measures, c=c)
     if not odds:  # Then covariates play no part, and a patient who lacks one still counts.
-        analysis = replace(analysis, patients=replace(analysis.patients, covariates=analysis.patients.covariates[[]]))
-    fewest, most, notes = _extremes(analysis, odds, model)
+        analysis = replace(
+            analysis, patients=replace(analysis.patients, covariates=analysis.patients.covariates[[]], scores=())
+        )
+    fewest, most, notes = _extremes(analysis, odds, analysis.estimator.method.model if odds else None)
     quantities = replace(analysis.quantities, tests=1)
     rows, outlines = [], []
     with np.errstate(all="ignore"):
@@ -140,13 +190,7 @@ def bounds(
             x = margins(np.concatenate([np.linspace(*edge, 100) for edge in edges]))
             outline = {"test": test, "sensitivity": sensitivity(x)[:, 0], "specificity": specificity(x)[:, 0]}
             outlines.append(pd.DataFrame(outline).dropna())
-    frame = pd.DataFrame(rows, columns=["test", "measure", "c", "low", "high"])
-    undefined = dict.fromkeys(frame["measure"][frame["low"].isna()])
-    if undefined:
-        cause = "the sample does not show the prevalence, or " * analysis.patients.case_control
-        notes.append(Note(f"NaN, because {cause}every possible table gives 0/0: {listing(undefined, 13)}.", True))
-    notes = [*study_notes(analysis), *notes]
-    return BoundsResult(frame, announce(notes), analysis, odds, pd.concat(outlines, ignore_index=True))
+    return _Part(analysis, rows, notes, pd.concat(outlines, ignore_index=True))
 
 
 def _extremes(analysis: Analysis, odds: list[float], model: Any) -> tuple[Array, Array, list[Note]]:

@@ -1,0 +1,65 @@
+"""``partialver roc``."""
+
+import argparse
+from typing import Any
+
+import pandas as pd
+
+from partialver.cli import options
+from partialver.errors import DataError
+from partialver.evaluation.interval_choice import REQUESTS
+from partialver.questions.accuracy.estimated import answer_of
+from partialver.questions.roc import CurveResult, roc
+from partialver.questions.roc.wording import threshold_blocks
+from partialver.result import Part
+
+
+def register(commands: Any) -> None:
+    parser = options.add_command(commands, "roc", _roc, "the ROC curve of a marker or a grade, and its area")
+    options.add_method(parser)
+    group = parser.add_argument_group("estimates")
+    group.add_argument(
+        "--interval", choices=REQUESTS, default="auto", metavar="NAME", help="auto, wald, logit, bootstrap"
+    )
+    group.add_argument("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+    group = parser.add_argument_group("beside the areas", "With --format csv or json, these rows take their place.")
+    one = group.add_mutually_exclusive_group()
+    one.add_argument("--threshold", nargs="+", metavar="[COL=]VALUE", help="the measures at these thresholds")
+    one.add_argument("--sensitivity", type=float, nargs="+", help="at the threshold that reaches this")
+    one.add_argument("--specificity", type=float, nargs="+", help="at the threshold that reaches this")
+    one.add_argument("--best", choices=("youden", "kappa"), help="at the threshold that does best by this")
+    one.add_argument("--compare", action="store_true", help="the differences between the areas")
+    one.add_argument("--points", action="store_true", help="the curves themselves")
+    options.add_measures(group)
+
+
+def _roc(arguments: argparse.Namespace) -> None:
+    settings = {"interval": arguments.interval, "level": arguments.level, "rng": arguments.seed}
+    curve = roc(options.study_from(arguments), method=options.method_from(arguments), **settings)
+    if (rows := _at_thresholds(arguments, curve)) is not None:
+        part = Part(rows, (), threshold_blocks(answer_of(curve), rows))
+    elif arguments.measure or arguments.c:
+        raise DataError("--measure and --c go with --threshold, --sensitivity, --specificity or --best.")
+    elif arguments.points and arguments.format == "text":
+        raise DataError("--points goes with --format csv or json.")
+    else:
+        part = Part(
+            curve.compare() if arguments.compare else curve.points() if arguments.points else curve.to_frame(), (), []
+        )
+    options.show(arguments, *([curve, part] if arguments.format == "text" else [part, curve]))
+
+
+def _at_thresholds(arguments: argparse.Namespace, curve: CurveResult) -> pd.DataFrame | None:
+    wanted = options.measure_options(arguments)
+    if arguments.best:
+        if len(arguments.c or []) > 1:
+            raise DataError("--best takes one --c.")
+        return curve.best(arguments.best, **wanted | {"c": (arguments.c or [0.5])[0]})
+    if arguments.sensitivity or arguments.specificity:
+        return curve.at(sensitivity=arguments.sensitivity, specificity=arguments.specificity, **wanted)
+    thresholds: dict[str, list[Any]] = {}
+    for item in arguments.threshold or []:
+        column, equals, value = item.rpartition("=")
+        for name in [column] if equals else arguments.score:
+            thresholds.setdefault(name, []).append(options.number_or_text(value))
+    return curve.at(thresholds, **wanted) if thresholds else None

@@ -1,0 +1,65 @@
+"""The model that a study with scores gets when the user gives none, and where it has to extrapolate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from partialver.data.covariates import many_valued
+from partialver.data.patients import UNVERIFIED, Patients, nobody_verified, quoted
+from partialver.data.scores import Score
+from partialver.fitting.formulas import EACH_CELL
+
+_EVENTS_EACH = 12  # for each degree of freedom of a spline
+_MOST_DF = {"disease": 3, "verification": 7}  # Referral often jumps at a cut-off, and the risk does not.
+_MOST_CELLS = 300
+
+
+class Tail(NamedTuple):
+    """The patients beyond the lowest, or the highest, verified value of a score."""
+
+    score: Score
+    side: int  # -1 for below
+    edge: float
+    patients: int
+    by_design: bool  # whether they are too many for chance
+
+
+def unverified_tails(patients: Patients) -> list[Tail]:
+    verified, tails, n = patients.status != UNVERIFIED, [], patients.total()
+    for score in patients.scores if verified.any() else ():
+        for side in (-1, 1):
+            outward = side * patients.covariates[score.name].to_numpy()
+            seen = outward[verified]
+            edge, tenth = seen.max(), np.partition(seen, max(len(seen) - 10, 0))[max(len(seen) - 10, 0)]
+            beyond, near = patients.total(outward > edge), (outward >= tenth) & (outward <= edge)
+            if beyond >= max(5, 0.02 * n):
+                expected = beyond * patients.total(near & verified) / patients.total(near)
+                tails.append(Tail(score, side, side * edge, beyond, expected > 7 and beyond >= 0.05 * n))
+    return tails
+
+
+def has_strata(patients: Patients) -> bool:
+    """Whether the scores are a few grades, with someone verified in every cell."""
+    return not many_valued(patients.covariates) and not nobody_verified(patients.counts).any()
+
+
+def default_formula(patients: Patients, event: str) -> str:
+    """A term for each cell if that is possible. Otherwise splines in ranks, as flexible as the events can bear."""
+    if has_strata(patients) and patients.counts[..., 0].size <= _MOST_CELLS:
+        return EACH_CELL + ":".join(f"C({quoted(name)})" for name in [*patients.tests, *patients.covariates])
+    diseased, healthy, unverified = patients.overall_counts.sum(axis=0)
+    events = min(diseased, healthy) if event == "disease" else min(diseased + healthy, unverified)
+    numeric = many_valued(patients.covariates)
+    df = int(np.clip(events // (_EVENTS_EACH * max(len(numeric), 1)), 1, _MOST_DF[event]))
+    # Beyond the verified, only a straight line goes anywhere sensible.
+    straight = {tail.score.name for tail in unverified_tails(patients) if tail.by_design}
+
+    def term(name: str) -> str:
+        values = patients.covariates[name]
+        if name in numeric or name in {score.name for score in patients.scores}:
+            curved = df > 1 and name in numeric and name not in straight
+            return f"ranks({quoted(name)}, {df})" if curved else f"ranks({quoted(name)})"
+        return f"C({quoted(name)})" if values.dtype.kind == "f" else quoted(name)
+
+    tests = " * ".join(map(quoted, patients.tests))
+    return " + ".join(filter(None, [tests, *map(term, patients.covariates)]))

@@ -1,0 +1,156 @@
+"""How well does a marker or a grade tell the diseased from the healthy?"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver import measures as table
+from partialver.arguments import Seed, choice, fraction, several
+from partialver.data.study import Study
+from partialver.display.blocks import Block
+from partialver.errors import DataError, Note, announce
+from partialver.evaluation.analysis import Analysis
+from partialver.evaluation.answer import Answer
+from partialver.evaluation.notes import notes_for
+from partialver.fitting.estimator import Method
+from partialver.imputation.imputations import Imputations
+from partialver.questions.roc.curves import Curve, curves_of
+from partialver.questions.roc.figures import FIGURES
+from partialver.questions.roc.thresholds import at_best, at_cut, at_rate
+from partialver.questions.roc.wording import area_blocks
+from partialver.result import Plottable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CurveResult(Plottable):
+    """The result of `roc`: a row for each score's area, with the columns of `accuracy`."""
+
+    _answer: Answer
+
+    def naive(self) -> pd.DataFrame:
+        """The areas from the verified patients alone, which partial verification biases."""
+        return self._answer.naive.copy()
+
+    def points(self) -> pd.DataFrame:
+        """The curves: ``test, threshold, sensitivity, specificity``. At the last threshold nobody is positive."""
+        with np.errstate(all="ignore"):
+            rates = [
+                (x, table.sensitivity(cells := x.cells), table.specificity(cells)) for x in curves_of(self._answer)
+            ]
+        columns = [
+            {"test": x.score.name, "threshold": x.thresholds, "sensitivity": se, "specificity": sp}
+            for x, se, sp in rates
+        ]
+        return pd.concat(map(pd.DataFrame, columns), ignore_index=True)
+
+    def compare(self, *, contrast: str = "difference") -> pd.DataFrame:
+        """The areas of each pair of scores, with the columns of `compare`."""
+        analysis = self._answer.analysis
+        if analysis.quantities.tests < 2:
+            raise DataError("A comparison needs two or more scores, and there is one.")
+        quantities = replace(analysis.quantities, contrast=choice("contrast", contrast, ("difference", "ratio")))
+        return Answer.to(replace(analysis, quantities=quantities), fit=self._answer.outcome.fit).frame
+
+    def at(
+        self,
+        threshold: Any = None,
+        *,
+        sensitivity: float | Sequence[float] | None = None,
+        specificity: float | Sequence[float] | None = None,
+        measures: str | Sequence[str] | None = None,
+        c: float | Sequence[float] = 0.5,
+    ) -> pd.DataFrame:
+        """Measures at some thresholds: the columns of `accuracy`, and ``threshold``. Give one of the first three.
+
+        Parameters
+        ----------
+        threshold : value, list, or mapping from score to those
+            A patient is positive at or above it; at or below, if lower is positive.
+        sensitivity, specificity : float or list of float
+            Find the threshold that reaches this. The other measures' intervals allow for its being estimated.
+        measures, c
+            As in `accuracy`.
+        """
+        given = {
+            k: v
+            for k, v in {"threshold": threshold, "sensitivity": sensitivity, "specificity": specificity}.items()
+            if several(v)
+        }
+        if len(given) != 1:
+            raise DataError("Give just one of threshold, sensitivity and specificity.")
+        ((kind, wanted),) = given.items()
+        answer, curves = self._answer, self._curves()
+        quantities, frames = answer.analysis.table_quantities(measures, c), []
+        by_score = wanted if isinstance(wanted, Mapping) else dict.fromkeys(curves, wanted)
+        for name, values in by_score.items():
+            curve = curves[name if name in curves else choice("Each key", name, curves)]
+            for value in several(values):
+                if kind != "threshold":
+                    frames.append(at_rate(answer, curve, kind, fraction(kind, value, ends=True), quantities))
+                    continue
+                cut = int(np.searchsorted(curve.cuts, curve.score.sign * curve.score.value_of(value)))
+                frames.append(at_cut(answer, curve, cut, quantities).assign(threshold=value))
+                text = f"At {value!r}, every patient is {'negative' if cut else 'positive'} on {name}. Check the units."
+                announce([Note(text, cut in (0, len(curve.masses)))])
+        return pd.concat(frames, ignore_index=True)
+
+    def best(self, by: str = "youden", *, c: float = 0.5, measures: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """As `at`, for the threshold with the highest ``"youden"`` index, or ``"kappa"`` at `c`.
+
+        Choosing it on the same patients flatters it. The column ``optimism`` is how far each estimate is expected to
+        exceed its value in new patients.
+        """
+        ask = self._answer.analysis.table_quantities
+        criterion = ask(choice("by", by, ("youden", "kappa")), fraction("c", c, ends=True))
+        frames = [at_best(self._answer, curve, criterion, ask(measures, c)) for curve in self._curves().values()]
+        return pd.concat(frames, ignore_index=True)
+
+    def _curves(self) -> dict[str, Curve]:
+        return {curve.score.name: curve for curve in curves_of(self._answer)}
+
+    def _opening(self) -> list[Block]:
+        return self._answer.analysis.study_blocks()
+
+    def _blocks(self) -> list[Block]:
+        return area_blocks(self._answer, self.compare() if len(self._frame) > 1 else None)
+
+    def _figures(self) -> dict[str, Callable[..., None]]:
+        return {kind: partial(draw, self._answer) for kind, draw in FIGURES.items()}
+
+
+def roc(
+    study: Study | Imputations,
+    *,
+    method: str | Method = "ml",
+    interval: str = "auto",
+    level: float = 0.95,
+    rng: Seed = 0,
+    draws: int | None = None,
+) -> CurveResult:
+    """The ROC curve of each of a study's scores, and the area under it, corrected for partial verification.
+
+    Arguments are those of `accuracy`. A method that is given no model gets strata for a few grades, and otherwise
+    splines in the ranks of the scores. ``"em"`` and ``"selection"`` are for binary tests only.
+
+    References
+    ----------
+    Alonzo and Pepe (2005), Journal of the Royal Statistical Society C 54, 173-190.
+
+    Examples
+    --------
+    Grades after subarachnoid haemorrhage (Turck et al. 2010), all verified:
+
+    >>> import pandas as pd, partialver as pv
+    >>> counts = {"grade": [1, 2, 3, 4, 5] * 2, "poor": [1] * 5 + [0] * 5, "n": [2, 12, 1, 8, 18, 37, 20, 3, 8, 4]}
+    >>> study = pv.Study(pd.DataFrame(counts), scores="grade", disease="poor", count="n")
+    >>> pv.roc(study).to_frame()[["estimate", "se"]].round(4)
+       estimate      se
+    0    0.8237  0.0383
+    """
+    analysis = Analysis.set_up(study, method, rng, measures="auc", interval=interval, level=level, draws=draws)
+    answer = Answer.to(analysis)
+    return CurveResult(answer.frame, announce(notes_for(analysis, answer.outcome)), answer)

@@ -1,0 +1,123 @@
+"""Figures of scores."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import choice, several
+from partialver.display.drawing import GREY, band, finish, line, literal, log_x, one_of
+from partialver.display.numbers import percent
+from partialver.errors import DataError
+from partialver.evaluation.answer import Answer
+from partialver.fitting.score_models import unverified_tails
+from partialver.inference.regression import class_probabilities, logistic
+from partialver.inference.splines import normal_scores
+from partialver.measures import MEASURES, false_positive_rate, label, sensitivity
+from partialver.questions.roc.curves import Curve, curves_of
+from partialver.questions.roc.thresholds import at_cut, at_rate
+
+_MOST_DRAWN = 2000
+_SHADE = {"facecolor": "none", "edgecolor": "#999999", "hatch": "///", "linewidth": 0, "zorder": 0}
+_EXTRAPOLATED = "extrapolated: nobody verified"
+
+
+def _quick(answer: Answer) -> Answer:
+    """A band needs many intervals, and less precision in each."""
+    settings = answer.analysis.settings
+    interval = "auto" if settings.interval == "bootstrap" else settings.interval
+    return Answer(replace(answer.analysis, settings=replace(settings, interval=interval)), answer.outcome)
+
+
+def _thinned(curve: Curve) -> Any:
+    return np.unique(np.linspace(0, len(curve.masses), _MOST_DRAWN).astype(int))
+
+
+def _tails(answer: Answer, curve: Curve) -> list[tuple[int, int]]:
+    """The ranges of cuts beyond the verified."""
+    tails = unverified_tails(answer.analysis.patients.analysed) if answer.analysis.is_corrected else []
+    edges = [
+        (x.side * x.score.sign, np.searchsorted(curve.cuts, x.score.sign * x.edge))
+        for x in tails
+        if x.score == curve.score
+    ]
+    return [(0, int(cut)) if side < 0 else (int(cut) + 1, len(curve.masses)) for side, cut in edges]
+
+
+def roc_curves(answer: Answer, ax: Any) -> None:
+    """Corrected curves with a pointwise band, and the naive ones."""
+    analysis, legend = answer.analysis, {}
+    if answer.frame["estimate"].isna().all():
+        raise DataError("There is no curve to draw.")
+    naive = curves_of(answer.uncorrected) if analysis.is_corrected else []
+    quantities = analysis.table_quantities("sensitivity")
+    for i, curve in enumerate(curves_of(answer)):
+        x, y, shown = false_positive_rate(curve.cells), sensitivity(curve.cells), _thinned(curve)
+        name = f"{curve.score.name}{', corrected' * bool(naive)} (area {answer.frame['estimate'][i]:.3f})"
+        legend[name] = ax.plot(x[shown], y[shown], color=line(i)["color"], marker="o" * (len(x) < 12), markersize=4)[0]
+        places = np.unique(np.searchsorted(-x, -(np.linspace(0.07, 0.97, 19) ** 2)).clip(1, len(x) - 2))
+        rows = pd.concat([at_rate(_quick(answer), curve, "specificity", 1 - float(x[j]), quantities) for j in places])
+        # The true curve rises, so a limit at one point holds for its neighbours too.
+        low, high = np.maximum.accumulate(rows["low"].to_numpy()[::-1])[::-1], np.minimum.accumulate(rows["high"])
+        ax.fill_between([1, *x[places]], [1, *low], [1, *high], color=line(i)["color"], alpha=0.15, linewidth=0)
+        if naive:
+            cells, shown = naive[i].cells, _thinned(naive[i])
+            style = {"color": line(i)["color"], "linestyle": ":", "linewidth": 1.2}
+            legend[f"{curve.score.name}, verified only"] = ax.plot(
+                false_positive_rate(cells)[shown], sensitivity(cells)[shown], **style
+            )[0]
+        for first, last in _tails(answer, curve):
+            legend[_EXTRAPOLATED] = ax.axvspan(x[last], x[first], **_SHADE)
+    ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.8, zorder=0)
+    ax.set(xlim=(0, 1), ylim=(0, 1.01))
+    finish(ax, "1 - specificity", f"Sensitivity, with {percent(analysis.settings.level)} pointwise band", legend)
+
+
+def by_threshold(answer: Answer, ax: Any, *, score: Any = None, measures: Any = ("sensitivity", "specificity")) -> None:
+    curves = {curve.score.name: curve for curve in curves_of(answer)}
+    curve, legend = curves[one_of("score", score, list(curves))], {}
+    quantities = answer.analysis.table_quantities([choice("measure", name, MEASURES) for name in several(measures)])
+    shares = np.cumsum(np.maximum(curve.masses, 0) / np.maximum(curve.masses, 0).sum(axis=0), axis=0).mean(axis=1)
+    cuts = np.unique(np.searchsorted(shares, np.linspace(0.02, 0.98, 25)).clip(1, len(shares) - 1))
+    values = curve.score.sign * curve.cuts
+    frame = pd.concat([at_cut(_quick(answer), curve, int(cut), quantities) for cut in cuts])
+    for i, (measure, rows) in enumerate(frame.groupby("measure", sort=False)):
+        legend[label(str(measure), 0.5)] = band(ax, values[cuts], rows, i)
+    ends = np.sort(values[cuts][[0, -1]])
+    if curve.score.grades:
+        ax.set_xticks(values[cuts], map(literal, curve.thresholds[cuts]))
+    elif 0 < 20 * ends[0] < ends[1]:
+        log_x(ax)
+    for first, last in _tails(answer, curve):
+        legend[_EXTRAPOLATED] = ax.axvspan(*np.clip(values[[first, last]], *ends), **_SHADE)
+    side = "above" if curve.score.sign > 0 else "below"
+    what = f"Estimate, with {percent(answer.analysis.settings.level)} pointwise band"
+    finish(ax, f"Threshold of {curve.score.name} (positive at or {side})", what, legend)
+
+
+def net_benefit(answer: Answer, ax: Any) -> None:
+    """Vickers and Elkin's (2006) decision curve. A patient is acted on if a logistic model in the ranks says so."""
+    quantities, legend = answer.analysis.table_quantities("prevalence"), {}
+    risks = np.linspace(0.01, 0.8, 80)
+    for i, curve in enumerate(curves_of(answer)):
+        cells = quantities.weighted(curve.cells)
+        total = cells.tp[0] + cells.fp[0]
+        if not cells.tp[0] * cells.fp[0] > 0:
+            raise DataError("Net benefit needs the prevalence, which these data do not show.")
+        masses = np.maximum(-np.diff([cells.tp, cells.fp]), 0) * curve.masses.sum() / total
+        design = np.c_[np.ones(len(curve.masses)), normal_scores(curve.cuts[:-1], masses.sum(axis=0) + 1e-9)]
+        risk = np.maximum.accumulate(class_probabilities(design, logistic(design, masses).coefficients)[0])
+        cut = np.searchsorted(risk, risks)
+        legend[str(curve.score.name)] = ax.plot(
+            risks, (cells.tp[cut] - cells.fp[cut] * risks / (1 - risks)) / total, **line(i)
+        )[0]
+    prevalence = cells.tp[0] / total
+    legend["act on everyone"] = ax.plot(risks, (prevalence - risks) / (1 - risks), color=GREY, linewidth=1)[0]
+    legend["act on nobody"] = ax.axhline(0, color="black", linewidth=0.8)
+    ax.set(xlim=(0, 0.8), ylim=(-0.2 * prevalence, 1.08 * prevalence))
+    finish(ax, "Risk of disease at which one would act", "Net benefit, in true positives per patient", legend)
+
+
+FIGURES: dict[str, Callable[..., None]] = {"roc": roc_curves, "thresholds": by_threshold, "net_benefit": net_benefit}
