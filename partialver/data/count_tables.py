@@ -91,7 +91,7 @@ def check_totals(data: pd.DataFrame, results: Array, gold: Array, weight: Array,
         # "Total" may also be a kind of gastrectomy, but then it is seldom confined to the unverified.
         if any("total" in key(label) for label in labels) and (name in covariates or (gold[rows] == MISSING).all()):
             doubtful |= rows
-    blank = (results == MISSING).all(axis=0) & (gold == MISSING)
+    blank = (results == MISSING).all(axis=0) & (gold == MISSING) & bool(len(results))
     for rows in (labelled | blank, labelled, blank):
         # Each margin of a table adds up to the whole of it.
         margins, rest = int(weight[rows].sum()), int(weight[~rows].sum())

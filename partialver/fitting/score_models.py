@@ -1,5 +1,6 @@
 """The model that a study with scores gets when the user gives none, and where it has to extrapolate."""
 
+from partialver.data.grouping import ranked
 from typing import NamedTuple
 
 import numpy as np
@@ -57,9 +58,20 @@ def default_formula(patients: Patients, event: str) -> str:
     def term(name: str) -> str:
         values = patients.covariates[name]
         if name in numeric or name in {score.name for score in patients.scores}:
-            curved = df > 1 and name in numeric and name not in straight
-            return f"ranks({quoted(name)}, {df})" if curved else f"ranks({quoted(name)})"
+            if df == 1 or name not in numeric or name in straight:
+                return f"ranks({quoted(name)})"
+            return f"ranks({quoted(name)}, {df}{_outer_knots(patients, name) if event == 'disease' else ''})"
         return f"C({quoted(name)})" if values.dtype.kind == "f" else quoted(name)
 
     tests = " * ".join(map(quoted, patients.tests))
     return " + ".join(filter(None, [tests, *map(term, patients.covariates)]))
+
+
+def _outer_knots(patients: Patients, name: str) -> str:
+    """As arguments: the percentiles between which most of the verified lie. Beyond them a spline is straight."""
+    level, verified = ranked(patients.covariates[name].to_numpy()), patients.weights * (patients.status != UNVERIFIED)
+    sizes, seen = np.bincount(level, patients.weights), np.bincount(level, verified)
+    everyone, among_verified = ((np.cumsum(x) - x / 2) / x.sum() for x in (sizes, seen))
+    ends = np.interp([0.05, 0.95], among_verified[seen > 0], everyone[seen > 0])
+    first, last = np.round(100 * ends).clip(1, 99)
+    return f", {first:g}, {last:g}" if last - first >= 5 else ""

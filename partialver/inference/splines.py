@@ -16,17 +16,17 @@ def normal_scores(values: Array, weights: Array | None = None) -> Array:
     return scipy.special.ndtri((np.cumsum(sizes) - sizes / 2) / sizes.sum())[level]
 
 
-def natural_spline(scores: Array, df: int = 3) -> Array:
-    """``(rows, df)``: a cubic spline in normal scores, with knots evenly from the 5th to the 95th percentile."""
+def natural_spline(scores: Array, df: int = 3, first: float = 5, last: float = 95) -> Array:
+    """``(rows, df)``: a cubic spline in normal scores, with knots evenly from the `first` to the `last` percentile."""
     if df == 1:
         return scores[:, None]
-    knots = scipy.special.ndtri(np.linspace(0.05, 0.95, df + 1))
+    knots = scipy.special.ndtri(np.linspace(first, last, df + 1) / 100)
     cubes = np.maximum(scores[:, None] - knots, 0)
     cubes *= cubes * cubes
     slopes = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
     return np.c_[scores, slopes[:, :-1] - slopes[:, -1:]]
 
 
-def ranks(values: Any, df: int = 1) -> Array:
+def ranks(values: Any, df: int = 1, first: float = 5, last: float = 95) -> Array:
     """For formulas: the spline in a column's normal scores. With one degree of freedom, those scores themselves."""
-    return natural_spline(normal_scores(np.asarray(values, dtype=float)), df)
+    return natural_spline(normal_scores(np.asarray(values, dtype=float)), df, first, last)
