@@ -66,6 +66,7 @@ def add_study(parser: argparse.ArgumentParser, *, required: bool = True) -> None
     group.add_argument("--order", action="append", default=[], metavar="COL=LOWEST,...,HIGHEST", help=text)
     group.add_argument("--disease", required=required, metavar="COL", help="the gold standard; blank means unverified")
     group.add_argument("--covariate", action="append", default=[], metavar="COL", help="what else drove verification")
+    group.add_argument("--cluster", metavar="COL", help="what groups dependent rows: the patient, or the site")
     group.add_argument("--verified", metavar="COL", help="who got the gold standard, if the rest were filled in")
     text = "a test or covariate whose gaps were never measured, and not lost after referral"
     group.add_argument("--never-done", action="append", default=[], metavar="COL", help=text)
@@ -155,6 +156,7 @@ def study_from(arguments: argparse.Namespace) -> Study:
         verified=arguments.verified,
         count=arguments.count,
         scores=arguments.score,
+        cluster=arguments.cluster,
         lower_is_positive=arguments.lower_is_positive,
         never_done=arguments.never_done,
         sampling=arguments.sampling,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from partialver.arguments import MAX_PATIENTS, MAX_TESTS, Array, choice, fraction, require_columns, several
 from partialver.data.checkboxes import check_questions, unticked
+from partialver.data.cluster_labels import cluster_codes
 from partialver.data.coding import DASHES, MISSING, Coded, Declared, code, doubts, frequencies, key
 from partialver.data.count_tables import check_total_labels, check_totals, hidden_counts
 from partialver.data.covariates import clean, is_numeral
@@ -35,10 +36,11 @@ class Roles(NamedTuple):
     never_done: tuple[str, ...]
     scores: list[str]
     lower_is_positive: list[str]
+    cluster: str | None
 
     @property
     def columns(self) -> list[str]:
-        return [
+        named = [
             *self.tests,
             *self.scores,
             self.disease,
@@ -46,6 +48,7 @@ class Roles(NamedTuple):
             *several(self.verified),
             *several(self.counts),
         ]
+        return named + ([] if self.cluster in self.covariates else several(self.cluster))  # A site may be both.
 
 
 def admit(data: Any, roles: Roles, meanings: Mapping[str, Any]) -> Patients:
@@ -59,14 +62,19 @@ def admit(data: Any, roles: Roles, meanings: Mapping[str, Any]) -> Patients:
     covariates, scores, covariate_notes = _clean_covariates(data, roles, meanings)
     weight = None if roles.counts is None else frequencies(data[roles.counts], f"Column {roles.counts!r}")
     if weight is None:
-        notes += hidden_counts(data, roles.columns) + repeated_patients(data, roles.columns)
+        notes += hidden_counts(data, roles.columns) + (
+            repeated_patients(data, roles.columns) if roles.cluster is None else []
+        )
     else:
-        notes += check_totals(data, results, gold, weight, roles.scores + roles.covariates)
+        notes += check_totals(data, results, gold, weight, roles.scores + roles.covariates + several(roles.cluster))
 
     coding = tuple((name, *entry) for name, column in coded.items() for entry in column.mapping)
     patients = Patients(
         tuple(roles.tests), roles.disease, results, gold, covariates, weight, data, coding, roles.counts
     )
+    if roles.cluster is not None:
+        blanks = Declared.for_column(roles.cluster, meanings, by_name_only=True).missing
+        patients = replace(patients, cluster=cluster_codes(data[roles.cluster], blanks), cluster_column=roles.cluster)
     return replace(
         patients, never_done=roles.never_done, scores=scores, notes=(*reading_notes(data), *notes, *covariate_notes)
     )
@@ -100,6 +108,8 @@ def _check_columns(data: Any, roles: Roles, options: Mapping[str, Any]) -> None:
         raise DataError(f"data must be a pandas DataFrame, or a polars or Arrow table; got {type(data).__name__}.")
     if not len(data):
         raise DataError("The data are empty: there are no rows, so no patients to analyse.")
+    if len(several(roles.cluster)) > 1 or isinstance(roles.cluster, list):
+        raise DataError(option("cluster") + " takes one column. If clusters are nested, give the outermost.")
     if len(roles.tests) > MAX_TESTS or not (roles.tests or roles.scores):
         raise DataError(
             f"tests must name from 1 to {MAX_TESTS} columns (the limit); got {len(roles.tests)}. A marker or a grade "
@@ -208,4 +218,6 @@ def _not_empty(patients: Patients) -> Patients:
         raise DataError("The study is empty: every count is zero, so there are no patients to analyse.")
     if not patients.analysed.total():
         raise DataError("No patient can be analysed. " + joined(" ", (x.text for x in patients.exclusion_notes())))
+    if patients.analysed.clusters == 1:
+        raise DataError(f"Column {patients.cluster_column!r} puts every row in one cluster, so there is no variance.")
     return patients

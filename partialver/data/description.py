@@ -23,7 +23,7 @@ def count_table(patients: Patients) -> pd.DataFrame:
     table = pd.DataFrame(counts.reshape(-1, 3).copy(), columns=["diseased", "healthy", "unverified"])
     table["total"] = table.sum(axis=1)
     if index.columns.empty:
-        return table.set_axis(pd.Index(["all"], name="patients"))
+        return table.set_axis(pd.Index(["all"], name=f"{patients.noun}s"))
     for score in patients.scores:
         if score.name in index and score.grades:
             index[score.name] = score.shown(index[score.name].to_numpy())
@@ -54,19 +54,25 @@ def flow_diagram(patients: Patients, keeps_gaps: bool) -> Flow:
     counts = patients.analysed.overall_counts
     tests = {test: among(counts, (i,)).astype(int).tolist() for i, test in enumerate(patients.tests)}
     tests = tests or {listing(score.name for score in patients.scores): counts.tolist()}
-    return Flow(patients.total(), left_out, patients.analysed.total(), tests, patients.disease)
+    return Flow(patients.total(), left_out, patients.analysed.total(), tests, patients.disease, patients.noun)
 
 
 def size_sentence(patients: Patients, keeps_gaps: bool = False) -> str:
     n, verified = patients.analysed.total(), int(patients.analysed.overall_counts[:, :2].sum())
+    number = (patients if keeps_gaps else patients.analysed).clusters
+    clusters, whom = (f" in {number:,} clusters ({patients.cluster_column})", "which") if number else ("", "whom")
     if keeps_gaps and patients.has_gaps:
         verified = patients.total(patients.determinate & (patients.status != UNVERIFIED))
         return (
-            f"{patients.total(patients.determinate):,} patients, of whom {verified:,} were verified by "
+            f"{patients.total(patients.determinate):,} {patients.noun}s{clusters}, of {whom} {verified:,} were "
+            "verified by "
             f"{patients.disease}. The counts and the naive figures are of the {n:,} with every test and covariate; "
             "the others' gaps are imputed."
         )
-    return f"{plural(n, 'patient')}, of whom {verified:,} ({verified / n:.0%}) were verified by {patients.disease}."
+    return (
+        f"{plural(n, patients.noun)}{clusters}, of {whom} {verified:,} ({verified / n:.0%}) were verified by "
+        f"{patients.disease}."
+    )
 
 
 def counts_blocks(patients: Patients) -> list[Block]:

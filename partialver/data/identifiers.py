@@ -10,6 +10,7 @@ from partialver.data.coding import key
 from partialver.data.frames import columns_and_levels
 from partialver.data.vocabulary import MISSING_WORDS, is_dash, means_neither, words_of
 from partialver.errors import Note, listing, plural
+from partialver.messages import option
 
 _NUMBER = "(id|identifier|no|nr|num|number|code|key|#)"
 _PATIENT = re.compile(
@@ -47,7 +48,8 @@ def repeated_patients(data: pd.DataFrame, used: list[str]) -> list[Note]:
         text = (
             f"{'The index' if name is None else repr(name)} repeats an earlier value in {extra} "
             f"({listing(map(repr, repeated.index[:4].tolist()), 4)}{', ...' * (len(repeated) > 4)}). Each row is taken "
-            "as another patient, so duplicates bias the estimates and narrow the intervals. Keep one row for each."
+            "as another patient, so duplicates bias the estimates and narrow the intervals. Keep one row for each or, "
+            "if they are lesions, eyes or visits, give " + option("cluster", name) + "."
         )
         return [Note(text, True)]
     return []

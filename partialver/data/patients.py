@@ -12,7 +12,7 @@ import pandas as pd
 from partialver.arguments import MAX_CELLS, Array
 from partialver.data.coding import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
 from partialver.data.covariates import cross, many_valued
-from partialver.data.grouping import distinct_rows
+from partialver.data.grouping import distinct_rows, ranked
 from partialver.data.scores import Score
 from partialver.errors import DataError, Note, listing, plural
 from partialver.measures import pattern_names
@@ -45,6 +45,8 @@ class Patients:
     from_counts: bool = False  # whether the source is the library's own table of counts
     citation: str = ""
     scores: tuple[Score, ...] = ()  # their values are among the covariates
+    cluster: Array | None = None  # (rows,), numbered in the order of their labels
+    cluster_column: str | None = None
     by_score: bool = False  # whether masses are wanted for each value of the scores, and not for each pattern
 
     @property
@@ -54,6 +56,16 @@ class Patients:
     @property
     def weights(self) -> Array:
         return np.ones(len(self.gold), dtype=np.int64) if self.weight is None else self.weight
+
+    @property
+    def clusters(self) -> int:
+        """Their number; 0 if the rows are independent."""
+        return 0 if self.cluster is None else int(self.cluster.max()) + 1
+
+    @property
+    def noun(self) -> str:
+        """What to call one of them."""
+        return "patient" if self.cluster_column is None else "row"
 
     def total(self, rows: Array | None = None) -> int:
         """The number of patients, in all or in the rows of a mask."""
@@ -70,6 +82,7 @@ class Patients:
             covariates=self.covariates.iloc[rows].reset_index(drop=True),
             weight=None if self.weight is None else self.weight[rows],
             source=self.source.iloc[rows],
+            cluster=None if self.cluster is None or not len(rows) else ranked(self.cluster[rows]),
         )
 
     @cached_property
@@ -131,14 +144,14 @@ class Patients:
     def exclusion_notes(self, *, gaps: bool = True) -> list[Note]:
         """Who is left out. Without `gaps`, only those whom imputation leaves out too."""
         text = (
-            f"Counted as unverified: {plural(self.unclear, 'patient')} with an indeterminate gold standard. That "
+            f"Counted as unverified: {plural(self.unclear, self.noun)} with an indeterminate gold standard. That "
             "assumes that its failure was unrelated to the disease."
         )
         notes = [Note(text)] if self.unclear else []
         for reason, rows in self.exclusions.items():
             number = self.total(rows)
             if number and "indeterminate" in reason:
-                notes.append(Note(f"Left out: {plural(number, 'patient')} with an {reason}.", True))
+                notes.append(Note(f"Left out: {plural(number, self.noun)} with an {reason}.", True))
             elif number and gaps:
                 if reason == "no test result":
                     what, names = (
@@ -148,7 +161,7 @@ class Patients:
                 else:
                     what, names = "value", [name for name, x in self.covariates[rows].items() if x.isna().any()]
                 columns = " or ".join(map(repr, names))
-                text = f"Left out: {plural(number, 'patient')} with no {what} for {columns}."
+                text = f"Left out: {plural(number, self.noun)} with no {what} for {columns}."
                 notes.append(Note(f"{text} Only " + option("method", "mi") + " keeps them, by imputation.", True))
         return notes
 
@@ -245,7 +258,7 @@ class Patients:
             signs = zip(self.tests, pattern_names(self.patterns)[pattern], strict=True)
             parts = [f"{test} {'positive' if sign == '+' else 'negative'}" for test, sign in signs]
             where = ", ".join(filter(None, [*parts, self.stratum_names[stratum]]))
-            names.append(f"the {plural(int(self.counts[stratum, pattern].sum()), 'patient')} with {where}")
+            names.append(f"the {plural(int(self.counts[stratum, pattern].sum()), self.noun)} with {where}")
         more = int(cells.sum()) - len(names)
         return "; ".join(names) + (f"; and {plural(more, 'more such cell')}" if more else "")
 

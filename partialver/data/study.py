@@ -48,6 +48,8 @@ class Study:
         Markers or grades, for `roc`: numbers or ordered categories. With them, `tests` may be left out.
     lower_is_positive : str or list of str, optional
         The scores in which a lower value speaks for the disease.
+    cluster : str, optional
+        The column that groups dependent rows: the patient, if rows are lesions, eyes or visits; or the site.
 
     Examples
     --------
@@ -78,6 +80,7 @@ class Study:
         never_done: str | Sequence[str] = (),
         scores: str | Sequence[str] = (),
         lower_is_positive: str | Sequence[str] = (),
+        cluster: str | None = None,
     ) -> None:
         lower = several(scores) if lower_is_positive is True else several(lower_is_positive or ())
         roles = Roles(
@@ -89,6 +92,7 @@ class Study:
             tuple(several(never_done)),
             several(scores),
             lower,
+            cluster,
         )
         meanings = {"positive": positive, "negative": negative, "missing": missing, "indeterminate": indeterminate}
         self._patients = with_sampling(admit(data, roles, meanings), sampling, prevalence)
@@ -148,6 +152,11 @@ class Study:
     def scores(self) -> tuple[str, ...]:
         """The names of the markers and grades."""
         return tuple(score.name for score in self._patients.scores)
+
+    @property
+    def cluster(self) -> str | None:
+        """The name of the column of clusters."""
+        return self._patients.cluster_column
 
     @property
     def n(self) -> int:

@@ -31,6 +31,7 @@ class Flow(NamedTuple):
     analysed: int
     tests: dict[str, list[list[int]]]  # diseased, healthy and unverified, among the positive and the negative
     disease: str
+    noun: str
 
 
 Block: TypeAlias = str | Heading | Table | Bullets | Figure | Flow

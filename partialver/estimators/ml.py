@@ -87,4 +87,8 @@ class Likelihood(Estimator[ML]):
             f"Standard errors come from {_REFITS} bootstrap refits of the classifier. They do not cover its bias, "
             "which " + python_only("pv.DoublyRobust", "doubly robust estimation") + " guards against."
         )
-        return replace(fit, uncertainty=Refitted(masses), ceiling=records.verified_by_profile).noting(note)
+        return replace(
+            fit,
+            uncertainty=Refitted(masses, records.patients.clusters - 1 if records.patients.clusters else np.inf),
+            ceiling=records.verified_by_profile,
+        ).noting(note)

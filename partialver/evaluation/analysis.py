@@ -112,7 +112,10 @@ def _areas(patients: Patients, contrast: str | None) -> Areas:
     if not patients.analysed.overall_counts[:, :2].sum(axis=0).all():
         raise DataError("A curve needs verified patients of both kinds, diseased and healthy. Check the gold standard.")
     return Areas(
-        len(patients.scores), (("auc", np.nan),), contrast and choice("contrast", contrast, ("difference", "ratio"))
+        len(patients.scores),
+        (("auc", np.nan),),
+        contrast and choice("contrast", contrast, ("difference", "ratio")),
+        complete=not patients.analysed.has_unverified,
     )
 
 

@@ -24,6 +24,7 @@ class Areas(Quantities):
     """The chance that a diseased patient scores above a healthy one, with ties counting a half. `tests` are scores."""
 
     scores: Array = field(default_factory=lambda: np.empty((0, 0)))  # (tests, profiles), higher for more positive
+    complete: bool = False  # whether everyone was verified
 
     def of(self, fit: Fit) -> "Areas":
         assert fit.scores is not None
@@ -32,7 +33,7 @@ class Areas(Quantities):
     def uncertainty_of(self, fit: Fit) -> Uncertainty:
         """With everyone verified, DeLong's variance: it divides by one fewer than the diseased, and the healthy."""
         form = fit.uncertainty
-        if not isinstance(form, Linearised) or form.counts[:, 2].any():
+        if not isinstance(form, Linearised) or form.clusters or not self.complete:
             return form
         totals = fit.masses.sum(axis=0)
         return replace(form, added=form.added * np.sqrt(totals / np.maximum(totals - 1, 1)))
@@ -51,9 +52,9 @@ class Areas(Quantities):
     def unidentified(self, unknown: Array) -> Array:
         return np.zeros(len(self.rows), dtype=bool)
 
-    def posterior(self, fit: Fit, draws: int, rng: np.random.Generator) -> Array:
+    def posterior(self, fit: Fit, confidence: float, draws: int, rng: np.random.Generator) -> Array:
         """Each area's own draws, joined by a normal copula with the correlation of the estimates."""
-        each = np.stack([_area_draws(fit, level, draws, copy.deepcopy(rng)) for level in self.levels])
+        each = np.stack([_area_draws(fit, level, confidence, draws, copy.deepcopy(rng)) for level in self.levels])
         if self.contrast is None:
             return each.T
         covariance = fit.uncertainty.moments(self, fit.masses).covariance
@@ -88,7 +89,7 @@ def _slope(masses: Array) -> Array:
     return (placements - area(masses)[..., None, None]) / totals
 
 
-def _area_draws(fit: Fit, level: Array, draws: int, rng: np.random.Generator) -> Array:
+def _area_draws(fit: Fit, level: Array, confidence: float, draws: int, rng: np.random.Generator) -> Array:
     """From the effective counts in a few bins of the score. The order within each bin is taken as estimated."""
     masses = np.maximum(by_level(fit.masses, level), 0)
     # The bins hold equal shares of the diseased and the healthy together, which puts few pairs within any one.
@@ -96,5 +97,5 @@ def _area_draws(fit: Fit, level: Array, draws: int, rng: np.random.Generator) ->
     bin_of = ranked(np.minimum((np.cumsum(share) - share / 2) * _BINS, _BINS - 1).astype(np.intp))
     bin_of = np.arange(len(masses)) if len(masses) <= _BINS else bin_of
     within = np.nan_to_num([area(part) for part in np.split(masses, np.flatnonzero(np.diff(bin_of)) + 1)], nan=0.5)
-    counts = effective_counts(binned(fit, bin_of[level], len(within)))
+    counts = effective_counts(binned(fit, bin_of[level], len(within)), confidence)
     return area(counts.draw(np.zeros(1, dtype=int), draws, rng, 2 / len(within))[0], within)

@@ -69,7 +69,7 @@ def sampled_limits(
 def _rows_sampler(name: str, quantities: Quantities, fit: Fit, settings: Settings) -> Callable[..., Array]:
     """From positions in the batch, a number of draws and a generator: ``(positions, draws, rows)``."""
     if name == "effective" and isinstance(quantities, Areas):
-        return lambda _, draws, rng: quantities.posterior(fit, draws, rng)[None]
+        return lambda _, draws, rng: quantities.posterior(fit, settings.level, draws, rng)[None]
     draw = _sampler(name, quantities, fit, settings)
     return lambda *arguments: quantities.row_values(draw(*arguments))
 
@@ -79,9 +79,12 @@ def _sampler(name: str, quantities: Quantities, fit: Fit, settings: Settings) ->
     if name == "effective":
         # Half a patient of each kind in each row of a test's table or, for a comparison, of the pair's.
         return partial(
-            effective_counts(fit).draw, prior=(1 if quantities.contrast is None else 2) / fit.masses.shape[-2]
+            effective_counts(fit, settings.level).draw,
+            prior=(1 if quantities.contrast is None else 2) / fit.masses.shape[-2],
         )
-    if name == "bayes" or (name == "bootstrap" and quantities.case_control and fit.completed is not None):
+    if name == "bayes" or (
+        name == "bootstrap" and quantities.case_control and fit.completed is not None and not fit.is_clustered
+    ):
         assert fit.completed is not None
         completed = fit.completed.reshape(-1, *fit.completed.shape[-3:])
         if name == "bayes":

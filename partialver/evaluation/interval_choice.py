@@ -78,6 +78,10 @@ def _is_simple(quantities: Quantities, method: Description, fit: Fit) -> bool:
 
 
 def _require_available(method: Description, fit: Fit, request: str) -> None:
+    if request in ("jeffreys", "bayes", "recommended", "regression") and fit.is_clustered:
+        raise DataError(
+            option("interval", request) + " is for independent rows. Use " + option("interval", "auto") + "."
+        )
     if request == "bayes" and fit.scores is not None:
         raise DataError(option("interval", "bayes") + " is for binary tests. Use " + option("interval", "auto") + ".")
     if request == "bayes" and fit.completed is None:

@@ -40,7 +40,7 @@ def selective_loss(patients: Patients, *, keeps_gaps: bool) -> list[Note]:
     if p * len(findings) > _FALSE_ALARMS or not findings:
         return []
     remedy = " Use " + option("method", "mi") + ", which keeps those with gaps." if gaps.any() else ""
-    return [Note(f"The patients left out are {shares}, so the estimates may be biased." + remedy, True)]
+    return [Note(f"The {patients.noun}s left out are {shares}, so the estimates may be biased." + remedy, True)]
 
 
 def _gaps(patients: Patients) -> list[tuple[str, Array]]:

@@ -19,6 +19,7 @@ from partialver.measures import kind_of, label, margins, youden
 from partialver.messages import call, joined, option, python_only
 
 FEW = 5
+FEW_CLUSTERS = 15
 
 
 def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
@@ -50,7 +51,26 @@ def _is_default(analysis: Analysis, outcome: Outcome) -> bool:
 def study_notes(analysis: Analysis) -> list[Note]:
     left_out = analysis.patients.exclusion_notes(gaps=not analysis.about.keeps_gaps)
     selective = selective_loss(analysis.patients, keeps_gaps=analysis.about.keeps_gaps)
-    return coding_notes(analysis.study) + [Note(note.text) for note in left_out] + selective
+    return (
+        coding_notes(analysis.study)
+        + [Note(note.text) for note in left_out]
+        + selective
+        + _few_clusters(analysis.patients.analysed)
+    )
+
+
+def _few_clusters(patients: Patients) -> list[Note]:
+    if patients.cluster is None:
+        return []
+    having = {
+        word: np.count_nonzero(np.bincount(patients.cluster[patients.status == i]))
+        for i, word in enumerate(["diseased", "healthy"])
+    }
+    found = [f"there are only {patients.clusters} clusters"] * (patients.clusters < FEW_CLUSTERS)
+    found = found or [
+        f"the verified {word} are in only {plural(int(n), 'cluster')}" for word, n in having.items() if 0 < n < 3
+    ]
+    return [Note(f"Too few clusters for reliable intervals: {listing(found)}.", True)] if found else []
 
 
 def name_rows(analysis: Analysis, rows: Array) -> str:
@@ -115,12 +135,14 @@ def _undefined(analysis: Analysis, outcome: Outcome) -> list[Note]:
 def _empty_margins(patients: Patients) -> str:
     counts = patients.overall_counts
     causes = [
-        f"no verified patient is {word}" for i, word in enumerate(["diseased", "healthy"]) if not counts[:, i].any()
+        f"no verified {patients.noun} is {word}"
+        for i, word in enumerate(["diseased", "healthy"])
+        if not counts[:, i].any()
     ]
     x = margins(counts[:, :2])
     for test, positive, negative in zip(patients.tests, x.tp + x.fp, x.fn + x.tn, strict=True):
         causes += [
-            f"no verified patient is {w} on {test}"
+            f"no verified {patients.noun} is {w} on {test}"
             for w, n in [("positive", positive), ("negative", negative)]
             if not n
         ]
@@ -171,12 +193,13 @@ def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
     causes = []
     if few.any():
         causes.append(
-            f"The tests disagree on fewer than {ENOUGH_DISCORDANT} verified diseased, or healthy, patients, so the "
+            f"The tests disagree on fewer than {ENOUGH_DISCORDANT} verified diseased, or healthy, {patients.noun}s, so "
+            "the "
             f"interval may be too narrow and the p-value too small: {name_rows(analysis, few)}."
         )
     if counts is not None and (thin := thin_cells(analysis.quantities, counts)).any():
         causes.append(
-            f"One verified patient stands for all {patients.name_cells(thin)}, so intervals may be too narrow. "
+            f"One verified {patients.noun} stands for all {patients.name_cells(thin)}, so intervals may be too narrow. "
             "Fewer strata or a model would be safer."
         )
     return [Note(text) for text in causes]
@@ -193,7 +216,7 @@ def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
         Note("The estimate is outside the range of the scale asked for, so Wald's interval is given"): (
             found.replaced & wald
         ),
-        Note("Too few verified patients in a cell for a normal approximation, so the Jeffreys interval is given"): (
+        Note("Too few verified in a cell for a normal approximation, so the Jeffreys interval is given"): (
             found.replaced & np.isin(found.used, [JEFFREYS, EFFECTIVE])
         ),
         Note("An empty cell gives Wald's interval no width, which overstates the precision", True): (
@@ -229,7 +252,7 @@ def _unlike_wald(analysis: Analysis, outcome: Outcome) -> list[Note]:
     ]
     reason = (
         "Wald's test takes the estimate to be normal and its standard error to be exact. The default interval allows "
-        "for skewness and for what few verified patients may have missed"
+        "for skewness and for what a small verified sample may have missed"
     )
     if (cells := outcome.fit.cells) is not None:
         unseen = cells[..., 2] / (1 + cells[..., :2].min(axis=-1)) / np.maximum(cells[..., :2].sum(axis=-1), 1)

@@ -1,13 +1,16 @@
 """An outcome as a tidy frame, and the names of its rows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from partialver.arguments import Array
+from partialver.display.numbers import blank_or, number
 from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.confidence_limits import Outcome
+from partialver.evaluation.standard_errors import design_effects
 from partialver.inference.joint import adjusted
 from partialver.measures import describe_kappa, label, weighting_indices
 
@@ -32,13 +35,14 @@ def tabulate(analysis: Analysis, outcome: Outcome) -> pd.DataFrame:
         "high": found.high.ravel(),
         "interval": [outcome.plan.labels[code] for code in found.used.ravel()],
     }
-    df = rows.df if rows.per_test.m > 1 else np.full(rows.df.shape, np.nan)
-    imputation = {"df": df.ravel(), "fmi": rows.fmi.ravel(), "mc_error": rows.mc_error.ravel()}
-    if quantities.measures[0][0] == "auc" and not compared:
-        return pd.DataFrame(columns | imputation)
-    if compared:
-        return pd.DataFrame(columns | _test_columns(analysis, outcome) | imputation)
-    return pd.DataFrame(columns | imputation | _kappa_columns(analysis, outcome, columns))
+    df = rows.df if rows.per_test.m > 1 or analysis.patients.clusters else np.full(rows.df.shape, np.nan)
+    columns |= _test_columns(analysis, outcome) if compared else {}
+    columns |= {"df": df.ravel(), "fmi": rows.fmi.ravel(), "mc_error": rows.mc_error.ravel()}
+    if not compared and quantities.measures[0][0] != "auc":
+        columns |= _kappa_columns(analysis, outcome, columns)
+    if analysis.patients.clusters:
+        columns["design_effect"] = design_effects(quantities.of(outcome.fit), outcome.fit, rows.se).ravel()
+    return pd.DataFrame(columns)
 
 
 def _test_columns(analysis: Analysis, outcome: Outcome) -> dict[str, Array]:
@@ -68,6 +72,16 @@ def _kappa_columns(analysis: Analysis, outcome: Outcome, columns: dict[str, Any]
     ]
     landis_koch, cicchetti = zip(*words, strict=True)
     return {"weighting_index": index, "loss_ratio": loss_ratio, "landis_koch": landis_koch, "cicchetti": cicchetti}
+
+
+def error_columns(frame: pd.DataFrame) -> dict[str, list[str]]:
+    """For a table: the standard errors and any design effects."""
+    effects = (
+        {"Design effect": [blank_or(partial(number, places=2), x) for x in frame["design_effect"]]}
+        if "design_effect" in frame
+        else {}
+    )
+    return {"SE": [number(se) for se in frame["se"]]} | effects
 
 
 def labels_of(frame: pd.DataFrame) -> list[str]:

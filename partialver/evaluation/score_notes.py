@@ -16,7 +16,7 @@ def extrapolated(patients: Patients, *, weighting: bool) -> list[Note]:
         shown = score.shown(np.array([edge]))[0]
         text = (
             f"Nobody with {score.name} {'below' if side < 0 else 'above'} "
-            f"{shown if score.grades else f'{shown:.4g}'} is verified ({plural(number, 'patient')})"
+            f"{shown if score.grades else f'{shown:.4g}'} is verified ({plural(number, patients.noun)})"
         )
         if weighting and by_design:
             raise DataError(f"{text}, so weighting has nobody to stand for them. Use " + option("method", "ml") + ".")

@@ -1,12 +1,13 @@
 """From a fit to estimates with their covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from partialver.arguments import Array
 from partialver.evaluation.quantities import Quantities
 from partialver.fitting.fit import Fit
+from partialver.fitting.uncertainty import Linearised
 from partialver.inference.delta import jacobian
 from partialver.inference.moments import Moments
 
@@ -42,6 +43,18 @@ def estimate_rows(quantities: Quantities, fit: Fit) -> Estimates:
         unidentified = quantities.unidentified(fit.unknown)
     columns = (rows.estimate[..., 0], np.sqrt(variance), df, fmi, mc_error)
     return Estimates(per_test, unidentified, *(np.where(unidentified, np.nan, column) for column in columns))
+
+
+def design_effects(quantities: Quantities, fit: Fit, se: Array) -> Array:
+    """Each row's variance, over what it would be if the rows of the study were independent."""
+    if fit.linearised and not isinstance(fit.uncertainty, Linearised):
+        fit = replace(fit.linearised(), scores=fit.scores)
+        se = estimate_rows(quantities, fit).se
+    if not isinstance(fit.uncertainty, Linearised):  # Imputations and refits have the dependence in their draws.
+        return np.full(se.shape, np.nan)
+    independent = replace(fit, uncertainty=replace(fit.uncertainty, clusters=None))
+    with np.errstate(all="ignore"):
+        return (se / estimate_rows(quantities, independent).se) ** 2
 
 
 def row_moments(quantities: Quantities, per_test: Moments) -> Moments:

@@ -29,7 +29,10 @@ def binned(fit: Fit, bin_of: Array, bins: int) -> Fit:
     form: Any = fit.uncertainty
     if isinstance(form, Linearised):
         form = replace(form, profile=bin_of[form.profile])
-    elif isinstance(form, Completed | Refitted):
+    elif isinstance(form, Completed):
+        clusters = [replace(x, kind=2 * bin_of[x.kind // 2] + x.kind % 2) for x in form.clusters]
+        form = Completed(total(form.masses), clusters)
+    elif isinstance(form, Refitted):
         form = replace(form, masses=total(form.masses))
     linearised, ceiling = fit.linearised, fit.ceiling
     return Fit(

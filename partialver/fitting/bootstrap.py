@@ -12,18 +12,20 @@ _BLOCK = 2_000_000
 
 
 def resample_patients(counts: Array, draws: int, rng: np.random.Generator, estimate: Callable[[Array], Array]) -> Array:
-    """Resample all the patients, verified or not, from counts ``(batch, strata, patterns, 3)``, and `estimate` each.
-
-    A sample that leaves a further pattern with nobody verified in some stratum is NaN.
-    """
-    unknown = nobody_verified(counts).any(axis=-2, keepdims=True)
+    """Resample all the patients, verified or not, from counts ``(batch, strata, patterns, 3)``, and `estimate` each."""
     step, tables = max(1, _BLOCK // counts.size), []
     for start in range(0, draws, step):
         samples = _multinomial(counts.reshape(len(counts), -1, 3), min(step, draws - start), rng)
         samples = samples.reshape(*samples.shape[:2], *counts.shape[1:])
-        lost = np.asarray((nobody_verified(samples).any(axis=-2) & ~unknown).any(axis=-1, keepdims=True))
-        tables.append(np.where(lost[..., None], np.nan, estimate(with_placeholders(samples))))
+        tables.append(estimates_from(samples, counts, estimate))
     return np.concatenate(tables, axis=1)
+
+
+def estimates_from(samples: Array, counts: Array, estimate: Callable[[Array], Array]) -> Array:
+    """A sample that leaves a further pattern with nobody verified in some stratum is NaN."""
+    unknown = nobody_verified(counts).any(axis=-2, keepdims=True)
+    lost = np.asarray((nobody_verified(samples).any(axis=-2) & ~unknown).any(axis=-1, keepdims=True))
+    return np.where(lost[..., None], np.nan, estimate(with_placeholders(samples)))
 
 
 def resample_groups(tables: Array, draws: int, rng: np.random.Generator) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.errors import DataError, Note
+from partialver.fitting.clusters import of_groups
 from partialver.fitting.fit import Fit
 from partialver.fitting.probability import Fitted
 from partialver.fitting.records import Records
@@ -41,8 +42,9 @@ def by_group(records: Records, added: Array) -> Array:
 
 def assemble(records: Records, parts: Contributions) -> Fit:
     models = [Model(by_group(records, slope), fitted.influence) for fitted, slope in parts.models if fitted.influence]
+    clusters = None if records.cluster is None else of_groups(records.cluster, records.counts)
     hat = reduce(np.maximum, (fitted.hat for fitted, _ in parts.models), np.zeros(1)).clip(max=1)
-    uncertainty = Linearised(records.counts, records.profile, parts.added, models, records.inside, hat)
+    uncertainty = Linearised(records.counts, records.profile, parts.added, models, records.inside, hat, clusters)
     notes = (*parts.notes, *(note for fitted, _ in parts.models for note in fitted.notes))
     return Fit(records.total(by_group(records, parts.added)), uncertainty, notes)
 
@@ -56,7 +58,9 @@ def fit_by(rule: Rule, records: Records, rng: np.random.Generator, *, bootstrap:
 def as_observed(records: Records, rng: np.random.Generator) -> Fit:
     """The verified as they are, and nothing for anyone else."""
     added = np.broadcast_to(OBSERVED, (len(records.counts), 3, 2))
-    return fit_by(lambda *_: Contributions(added), records, rng, bootstrap=True)
+    return fit_by(
+        lambda *_: Contributions(added), replace(records, counts=records.counts * [1, 1, 0]), rng, bootstrap=True
+    )
 
 
 def refitted(records: Records, rule: Rule, index: Any, draws: int, rng: np.random.Generator) -> Array:

@@ -4,6 +4,7 @@ Each pattern of results gets a size, a risk of disease, and an effective number 
 risk rests (Kish 1965; Korn and Graubard 1998). The interval is the Jeffreys interval of that simple study.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,16 +80,16 @@ class _Summary:
         return np.concatenate([np.broadcast_to(by_share, by_risk.shape), by_risk], axis=-3)
 
 
-def effective_counts(fit: Fit) -> Effective:
+def effective_counts(fit: Fit, level: float = 0.95) -> Effective:
     fit = fit.linearised() if fit.linearised else fit
     masses, bins = np.maximum(fit.masses, 0), fit.masses.shape[-2]
     size = masses.sum(axis=-1)
     risk = _over(masses[..., 0], size)
     if isinstance(fit.uncertainty, Linearised):
-        covariance, verified = _from_influences(fit.uncertainty, masses, risk)
+        covariance, verified = _from_influences(fit.uncertainty, masses, risk, level)
         events = np.stack([risk, 1 - risk]) * verified
     else:
-        covariance, verified, events = _from_moments(fit, size, risk)
+        covariance, verified, events = _from_moments(fit, size, risk, level)
 
     # The shares are drawn as independent sizes, so they get back the variance of the total that they lack.
     present = size > 0
@@ -111,7 +112,7 @@ def worth_of_strata(cells: Array, masses: Array) -> Array:
     return each.reshape(masses.shape[:-1]) * masses.sum(axis=-1)
 
 
-def _from_influences(form: Linearised, masses: Array, risk: Array) -> tuple[Array, Array]:
+def _from_influences(form: Linearised, masses: Array, risk: Array, level: float) -> tuple[Array, Array]:
     """The covariance of the `_Summary`, and each pattern's effective number verified.
 
     The observed variance of a risk is too small when events are few, or when a model has absorbed the residuals. So
@@ -119,7 +120,10 @@ def _from_influences(form: Linearised, masses: Array, risk: Array) -> tuple[Arra
     """
     bins, spread = masses.shape[-2], risk * (1 - risk)
     influence = form.influence(_Summary().gradient(masses))
-    covariance = form.covariance_of(influence)
+    covariance, design_effect = form.covariance_of(influence), np.ones(1)
+    if form.clusters:
+        independent = replace(form, clusters=None).covariance_of(influence)
+        covariance, design_effect = _clustered(covariance, independent, form.clusters.sizes, level)
     own = form.profile == np.arange(bins)[:, None]
     verified, everyone = (form.counts[..., None, :, :columns].sum(axis=-1) * own for columns in (2, 3))
     leverage = influence[..., bins:, :, 0] - influence[..., bins:, :, 1]  # of one verified patient's status
@@ -132,11 +136,32 @@ def _from_influences(form: Linearised, masses: Array, risk: Array) -> tuple[Arra
 
     absorbed = np.maximum(np.expand_dims(form.hat, -2) - _over(1, verified.sum(axis=-1))[..., None], 0)
     borrowed = (verified * leverage**2 * absorbed * (1 - 1 / stands_for)).sum(axis=-1)
-    predicted = _over(second, first)
+    predicted = _over(second, first) * design_effect
     observed = np.where(spread > 0, _over(diagonal(covariance)[..., bins:], spread), predicted) + borrowed
-    events = spread * _over(second**2, fourth)
+    events = spread * _over(second**2, fourth) / design_effect
     credibility = events / (events + _CREDIBLE)
     return covariance, _over(1, np.maximum(observed, credibility * observed + (1 - credibility) * predicted))
+
+
+def _clustered(covariance: Array, independent: Array, sizes: Array, level: float) -> tuple[Array, Array]:
+    """The clustered covariance, made safe for few clusters; and the mean design effect, for risks with few events.
+
+    It is widened as Student's t would be, for the number of equal clusters that these are worth. In no direction is it
+    less than that of independent rows.
+    """
+    df = max(sizes.sum() ** 2 / (sizes @ sizes) - 1, 1)
+    widening = (
+        (critical_value(level, df) / critical_value(level)) ** 2 * (1 + 1 / df) * (1 - 1 / np.count_nonzero(sizes))
+    )
+    unit = np.sqrt(diagonal(independent))[..., None]
+    variances, axes = np.linalg.eigh(_over(independent, unit * unit.mT))
+    varies = (variances > 1e-9)[..., None, :]
+    root = np.sqrt(np.maximum(variances, 0))[..., None, :] * varies
+    whiten, restore = _over(_over(axes, root), unit), axes * root * unit
+    effects, directions = np.linalg.eigh(np.nan_to_num(whiten.mT @ covariance @ whiten * widening))
+    floored = restore @ directions
+    mean = _over(effects.sum(axis=-1, keepdims=True), varies.sum(axis=-1))
+    return (floored * np.maximum(effects, 1)[..., None, :]) @ floored.mT, np.maximum(mean, 1)
 
 
 def _with_unseen(found: Array, expected: Array) -> Array:
@@ -147,10 +172,10 @@ def _with_unseen(found: Array, expected: Array) -> Array:
     return np.sqrt(found * np.maximum(found, expected))
 
 
-def _from_moments(fit: Fit, size: Array, risk: Array) -> tuple[Array, Array, Array]:
+def _from_moments(fit: Fit, size: Array, risk: Array, level: float) -> tuple[Array, Array, Array]:
     """The same from imputations or a stated covariance, with the effective numbers diseased and healthy."""
     bins, moments = size.shape[-1], fit.uncertainty.moments(_Summary(), fit.masses)
-    widening = critical_value(0.95, moments.variances().df) / critical_value(0.95)
+    widening = critical_value(level, moments.variances().df) / critical_value(level)
     covariance = moments.covariance * widening[..., None] * widening[..., None, :]
     variance = diagonal(covariance)[..., bins:]
     verified = np.where(variance > 1e-25, _over(risk * (1 - risk), variance), size)

@@ -18,6 +18,7 @@ from partialver.fitting.fit import Fit
 from partialver.fitting.posterior import posterior_tables
 from partialver.fitting.records import Records
 from partialver.fitting.score_models import default_formula, has_strata
+from partialver.fitting.strata_in_clusters import in_clusters
 from partialver.fitting.tilt import Odds, by_pattern, describe_odds
 from partialver.fitting.uncertainty import Drawn, Linearised
 from partialver.messages import option
@@ -93,9 +94,17 @@ class Estimator(Generic[M]):
             return self.fit_model(Records.of(patients, by_stratum), rng)
         if not self.about.by_strata and not by_stratum:
             # With everyone verified a model has nothing to do, and the covariates do not matter.
-            return self.fit_counts(patients.overall_counts[None], rng)
-        counts = patients.require_strata(self.about.with_model)
-        return self.fit_counts(counts[:, None] if by_stratum else counts, rng)
+            counts = patients.overall_counts[None]
+        else:
+            counts = patients.require_strata(self.about.with_model)
+            counts = counts[:, None] if by_stratum else counts
+        return self.fit_clustered(patients, counts, rng) if patients.clusters else self.fit_counts(counts, rng)
+
+    def fit_clustered(self, patients: Patients, counts: Array, rng: np.random.Generator) -> Fit:
+        """Fit the counts by stratum of clustered rows. Every such estimate has the influences of the likelihood's."""
+        fit = self.fit_counts(counts, rng)
+        clustered = in_clusters(patients, counts, by_pattern(self.about.odds, patients.patterns))
+        return replace(clustered, masses=fit.masses, notes=fit.notes, diagnostics=fit.diagnostics)
 
     def fit_counts(self, counts: Array, rng: np.random.Generator) -> Fit:
         """Fit any counts ``(..., strata, patterns, 3)``, as a simulation draws them."""

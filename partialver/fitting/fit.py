@@ -40,6 +40,10 @@ class Fit:
         return self.uncertainty.masses if isinstance(self.uncertainty, Completed) else None
 
     @property
+    def is_clustered(self) -> bool:
+        return bool(getattr(self.uncertainty, "clusters", None)) or getattr(self.uncertainty, "df", np.inf) < np.inf
+
+    @property
     def unknown(self) -> Array:
         """``(..., profiles)``: where the split into diseased and healthy is only a placeholder."""
         if self.cells is None:

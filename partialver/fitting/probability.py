@@ -122,7 +122,12 @@ def trained_on(records: Records, classifier: Any, rng: np.random.Generator) -> A
 
 
 def folds_for(records: Records, rng: np.random.Generator) -> Array:
-    """A fold for each ungrouped patient, balanced over test results and verification."""
+    """A fold for each ungrouped patient, balanced over test results and verification. A cluster stays in one."""
+    if records.cluster is not None:
+        if records.patients.clusters < FOLDS:
+            raise DataError(f"Cross-fitting needs at least {FOLDS} clusters; there are {records.patients.clusters}.")
+        verified = np.bincount(records.cluster, records.verified)
+        return (np.argsort(np.lexsort((rng.random(len(verified)), verified))) % FOLDS)[records.cluster]
     shuffled = np.lexsort((rng.random(len(records.counts)), records.counts.argmax(axis=1), records.pattern))
     return np.argsort(shuffled) % FOLDS
 

@@ -35,7 +35,7 @@ class Records:
         tests = dict(zip(patients.tests, patients.results.astype(np.int64), strict=True))
         frame = pd.DataFrame(tests | dict(patients.covariates.items()), copy=False)
         keys = [x.cat.codes if x.dtype == "category" else x for x in (frame[name] for name in sorted(frame, key=str))]
-        keys = [patients.profile] * patients.by_score + keys + ([] if also_by is None else [also_by])
+        keys = [patients.profile] * patients.by_score + keys + [x for x in (also_by, patients.cluster) if x is not None]
         row, origin = distinct_rows(map(np.asarray, keys))
         counts = np.bincount(row * 3 + patients.status, patients.weights, 3 * len(origin)).reshape(-1, 3)
         return cls(patients, frame.iloc[origin].reset_index(drop=True), counts, origin, by_stratum)
@@ -47,6 +47,11 @@ class Records:
     @cached_property
     def pattern(self) -> Array:
         return self.patients.pattern[self.origin].astype(np.intp)
+
+    @cached_property
+    def cluster(self) -> Array | None:
+        """No group spans two clusters."""
+        return None if self.patients.cluster is None else self.patients.cluster[self.origin]
 
     @property
     def verified(self) -> Array:
@@ -73,7 +78,12 @@ class Records:
         return self.total(self.verified[:, None])[..., 0]
 
     def resampled(self, rng: np.random.Generator) -> "Records":
-        """A bootstrap sample of all the patients, verified or not."""
+        """A bootstrap sample of all the patients, verified or not; or of the clusters."""
+        if self.cluster is not None:
+            number = self.patients.clusters
+            return replace(
+                self, counts=self.counts * rng.multinomial(number, np.full(number, 1 / number))[self.cluster, None]
+            )
         n = self.counts.sum()
         return replace(self, counts=rng.multinomial(int(n), self.counts.ravel() / n).reshape(-1, 3).astype(float))
 

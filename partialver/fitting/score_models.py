@@ -1,11 +1,11 @@
 """The model that a study with scores gets when the user gives none, and where it has to extrapolate."""
 
-from partialver.data.grouping import ranked
 from typing import NamedTuple
 
 import numpy as np
 
 from partialver.data.covariates import many_valued
+from partialver.data.grouping import ranked
 from partialver.data.patients import UNVERIFIED, Patients, nobody_verified, quoted
 from partialver.data.scores import Score
 from partialver.fitting.formulas import EACH_CELL

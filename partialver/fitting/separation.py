@@ -24,7 +24,11 @@ def certain_groups(records: Records, probability: Array, seen: Array, outcomes: 
         certain = probability[seen > 0] == limit
         if certain.any():
             names = _by_level(frame, certain, records.patients.tests) or _by_threshold(frame, certain)
-            who = f"those with {listing(names, 4)}" if names else plural(int(seen[seen > 0][certain].sum()), "patient")
+            who = (
+                f"those with {listing(names, 4)}"
+                if names
+                else plural(int(seen[seen > 0][certain].sum()), records.patients.noun)
+            )
             findings.append(f"{who} are all {word}")
     return "; ".join(findings)
 

@@ -42,5 +42,5 @@ def describe_odds(odds: Odds) -> str | None:
     patterns = f" (for the results {listing(pattern_names(len(values)))})" if len(values) > 1 else ""
     return (
         f"the odds of disease among the unverified are {listing(f'{x:g}' for x in values)} times{patterns} those "
-        "among verified patients who are otherwise alike"
+        "among the verified who are otherwise alike"
     )

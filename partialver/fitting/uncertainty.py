@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from partialver.arguments import Array
+from partialver.fitting.clusters import Clusters
 from partialver.inference.delta import sandwich
 from partialver.inference.moments import Moments
 from partialver.inference.rubin import mean_and_between
@@ -52,6 +53,7 @@ class Linearised:
     hat: Array = field(
         default_factory=lambda: np.zeros(1)
     )  # (..., groups): a verified patient's share in their own fit
+    clusters: Clusters | None = None
 
     def influence(self, gradient: Array) -> Array:
         """``(..., quantities, groups, 3)``: how far one more patient of each kind would move each quantity."""
@@ -65,6 +67,8 @@ class Linearised:
         return influence
 
     def covariance_of(self, influence: Array) -> Array:
+        if self.clusters:
+            return self.clusters.covariance(influence.reshape(*influence.shape[:-2], -1))
         root = influence * np.sqrt(self.counts)[..., None, :, :]
         root = root.reshape(*root.shape[:-2], -1)
         return root @ root.mT
@@ -74,8 +78,10 @@ class Linearised:
         if masses.ndim == 2 and size < min(len(gradient), len(self.profile) / 100):
             # With many groups, it is quicker to take the influences on the few masses.
             basis = np.eye(size).reshape(size, -1, 2)
-            return Stated(self.covariance_of(self.influence(basis))).moments(quantity, masses)
-        return Moments(quantity.values(masses), self.covariance_of(self.influence(gradient)))
+            covariance = sandwich(gradient.reshape(-1, size), self.covariance_of(self.influence(basis)))
+        else:
+            covariance = self.covariance_of(self.influence(gradient))
+        return Moments(quantity.values(masses), covariance, df=self.clusters.number - 1 if self.clusters else np.inf)
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,7 @@ class Refitted:
     """Bootstrap refits of the masses, whose spread gives the covariance."""
 
     masses: Array  # (..., refits, profiles, 2), each with the same total; NaN where the refit failed
+    df: float = np.inf
 
     def moments(self, quantity: Quantity, masses: Array) -> Moments:
         moved = np.einsum("...qpd,...rpd->...qr", quantity.gradient(masses), self.masses)
@@ -101,7 +108,7 @@ class Refitted:
         refits = usable.sum(axis=-1, keepdims=True)
         moved = np.where(usable, moved, 0)
         centred = (moved - moved.sum(axis=-1, keepdims=True) / refits) * usable
-        return Moments(quantity.values(masses), centred @ centred.mT / (refits - 1))
+        return Moments(quantity.values(masses), centred @ centred.mT / (refits - 1) * (1 + 1 / self.df), df=self.df)
 
 
 class Unknown:
@@ -117,6 +124,7 @@ class Completed:
     """m completed data sets, each analysed as complete data and pooled by Rubin's rules. m is 1 if nothing was lost."""
 
     masses: Array  # (..., m, profiles, 2)
+    clusters: Sequence[Clusters] = ()  # for each imputation, if the rows are clustered; a kind is a place in its masses
 
     def moments(self, quantity: Quantity, masses: Array | None = None) -> Moments:
         m, profiles = self.masses.shape[-3:-1]
@@ -129,15 +137,19 @@ class Completed:
         for start in range(0, m, step):
             # In complete data, a patient's influence is the gradient at their own mass.
             block = self.masses[..., start : start + step, :, :]
-            root = quantity.gradient(block) * np.sqrt(block)[..., None, :, :]
+            root = quantity.gradient(block) * (1 if self.clusters else np.sqrt(block)[..., None, :, :])
             if factor is not None:
                 root *= factor[..., start : start + step, :, None, None]
-            root = np.moveaxis(root, -4, -3).reshape(*within.shape[:-1], -1)
-            within += root @ root.mT / m
+            if self.clusters:
+                for each, clusters in zip(np.moveaxis(root, -4, 0), self.clusters[start:], strict=False):
+                    within += clusters.covariance(each.reshape(*within.shape[:-1], -1)) / m
+            else:
+                root = np.moveaxis(root, -4, -3).reshape(*within.shape[:-1], -1)
+                within += root @ root.mT / m
         if m == 1:
             return Moments(estimates[..., 0, :], within)
         mean, between = mean_and_between(estimates)
-        return Moments(mean, within, between, m)
+        return Moments(mean, within, between, m, self.clusters[0].number - 1 if self.clusters else np.inf)
 
 
 def _along_log_tangent(estimates: Array, wanted: Array) -> tuple[Array, Array]:

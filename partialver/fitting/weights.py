@@ -28,7 +28,10 @@ def learned_chance(records: Records, classifier: Any, folds: Array, rng: np.rand
     rates = counts[:, :2].sum(axis=1) / counts.sum(axis=1)
     floor = min(0.01, rates[rates > 0].min() / 2)
     raised = int(records.verified[chance.probability < floor].sum())
-    text = f"The classifier's probability of verification was raised to {floor:.2g} for {plural(raised, 'patient')}."
+    text = (
+        f"The classifier's probability of verification was raised to {floor:.2g} for "
+        f"{plural(raised, records.patients.noun)}."
+    )
     return Fitted(np.maximum(chance.probability, floor), notes=(Note(text),) if raised else ())
 
 
@@ -39,7 +42,8 @@ def weight_notes(records: Records, chance: Fitted) -> tuple[Note, ...]:
         return ()
     effective = total**2 / (records.verified @ weight**2)
     text = (
-        f"Extreme weights: one verified patient stands for {largest:,.0f}, and the {records.verified.sum():,.0f} "
+        f"Extreme weights: one verified {records.patients.noun} stands for {largest:,.0f}, and the "
+        f"{records.verified.sum():,.0f} "
         f"verified are worth about {effective:,.0f} equally weighted ones. The estimates may be unstable; "
         "compare with " + call("ML", model=...) + "."
     )

@@ -24,7 +24,7 @@ def gap_assumption(imputed: Collection[str], never_done: Collection[str]) -> lis
     }
     return [
         Note(
-            f"Gaps in {listing(sorted(map(repr, names)))} are taken as {story}. Given what is recorded of a patient, "
+            f"Gaps in {listing(sorted(map(repr, names)))} are taken as {story}. Given what is recorded, "
             "having a gap must be unrelated to the missing value."
         )
         for story, names in stories.items()

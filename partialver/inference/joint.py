@@ -37,6 +37,10 @@ def wald(moments: Moments, df_complete: float = np.inf) -> Test:
     df = (varies | certain).sum(axis=-1)
 
     denominator = np.full(statistic.shape, np.inf)
+    df_complete = min(df_complete, moments.df)
+    if moments.between is None and np.isfinite(df_complete):  # Hotelling's F
+        denominator = np.where(df_complete >= df, df_complete - np.maximum(df, 1) + 1, np.nan)
+        statistic = statistic * denominator / df_complete
     if moments.between is not None:
         k, m = np.maximum(df, 1), moments.m
         riv = (1 + 1 / m) * (diagonal(axes.mT @ moments.between @ axes) * precision).sum(axis=-1) / k

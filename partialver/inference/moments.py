@@ -19,6 +19,7 @@ class Moments:
     within: Array  # (..., quantities, quantities): the whole covariance, if there were no imputations
     between: Array | None = None
     m: int = 1
+    df: float = np.inf  # of the complete data, which clusters limit
 
     @property
     def covariance(self) -> Array:
@@ -28,7 +29,7 @@ class Moments:
         """Some of the quantities. An index of shape ``(groups, size)`` makes the groups a new batch axis."""
         rows, columns = index[..., :, None], index[..., None, :]
         between = None if self.between is None else self.between[..., rows, columns]
-        return Moments(self.estimate[..., index], self.within[..., rows, columns], between, self.m)
+        return Moments(self.estimate[..., index], self.within[..., rows, columns], between, self.m, self.df)
 
     def apply(self, function: Callable[[Array], Array]) -> "Moments":
         """The moments of a function of the estimates, by the delta method."""
@@ -40,15 +41,15 @@ class Moments:
             return np.where(abs(carried) < _ROUNDING * sandwich(abs(derivative), abs(covariance)), 0.0, carried)
 
         between = None if self.between is None else carry(self.between)
-        return Moments(function(self.estimate), carry(self.within), between, self.m)
+        return Moments(function(self.estimate), carry(self.within), between, self.m, self.df)
 
     def variances(self) -> Rubin:
-        """Each quantity's variance. Without imputations the degrees of freedom are infinite and the rest is NaN."""
+        """Each quantity's variance. Without imputations only it and its degrees of freedom are not NaN."""
         within = self._tidy(self.within)
         if self.between is None:
             nothing = np.full(within.shape, np.nan)
-            return Rubin(within, np.full(within.shape, np.inf), nothing, nothing, nothing)
-        return rubin(within, self._tidy(self.between), self.m)
+            return Rubin(within, np.full(within.shape, self.df), nothing, nothing, nothing)
+        return rubin(within, self._tidy(self.between), self.m, self.df)
 
     def _tidy(self, covariance: Array) -> Array:
         variance = diagonal(covariance)

@@ -28,3 +28,10 @@ IMPUTED = Rule(
     True,
     "Some patients are unverified, so each hypothesis gets Wald's test pooled by Rubin's rules, adjusted for the two.",
 )
+CLUSTERED = Rule(
+    None,
+    "obuchowski",
+    True,
+    "The rows come in clusters, so each hypothesis gets Obuchowski's test, adjusted for the two. The other tests "
+    "assume independence.",
+)

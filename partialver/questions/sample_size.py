@@ -37,7 +37,7 @@ class Population(Protocol):
     @property
     def probabilities(self) -> Array: ...
 
-    def _require_missing_at_random(self) -> None: ...
+    def _pilot(self) -> Study | None: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,10 +68,11 @@ class SampleSizeResult(Result):
         contrast = "" if pd.isna(row["contrast"]) else f", {row['contrast']}"
         what = f"{label(row['measure'], row['c'])}{contrast} ({row['tests']})"
         verified = "all verified" if round(self.verified) == self.n else f"about {self.verified:,.0f} of them verified"
+        units = f"rows in about {row['clusters']:,} clusters" if "clusters" in row else "patients"
         within = "a factor of " if row["interval"] == "log" else ""
         text = (
             f"{what}: {number(row['estimate'])}. To estimate it to within {within}{row['precision']:g} with "
-            f"{percent(row['level'])} confidence takes {self.n:,} patients, {verified}."
+            f"{percent(row['level'])} confidence takes {self.n:,} {units}, {verified}."
         )
         if row["pilot"]:
             verdict = "which is already enough" if self.enough else f"so add {self.additional:,}"
@@ -159,6 +160,8 @@ def sample_size(
         "additional": additional,
         "verified": verified,
     }
+    if fit.is_clustered:  # The size is in rows, in clusters like the pilot's.
+        row["clusters"] = math.ceil(n * (estimate_rows(quantities.of(fit), fit).per_test.df + 1) / total)
     texts = announce(Note(note.text) for note in notes)
     return SampleSizeResult(pd.DataFrame([row]), texts, n, additional, verified)
 
@@ -199,14 +202,15 @@ def _prepare(
 ) -> tuple[Quantities, Fit, Array, list[Note]]:
     """The quantities, the fit, the counts behind it, and notes, of which the last names any gap in identification."""
     if not isinstance(source, Study):
-        source._require_missing_at_random()
+        if (large := source._pilot()) is not None:
+            return *_prepare(large, "ml", rng, measure, c, contrast)[:3], []
         fit = resolve("ml").fit_counts(source.probabilities, np.random.default_rng(0))
         notes = [Note("The scenario never verifies some pattern of results.")] * int(fit.unknown.any())
         return Quantities.ask(len(source.tests), measure, c, contrast), fit, source.probabilities, notes
     analysis = Analysis.set_up(source, method, rng, measures=measure, c=c, contrast=contrast)
     fit, patients = analysis.fit(), analysis.patients.analysed
     announce(fit.notes)
-    notes = [Note("The size rests on the pilot's estimates. Check the precision again once the patients are added.")]
+    notes = [Note("The size rests on the pilot's estimates. Check the precision again once the rest are added.")]
     notes += [*study_notes(analysis), *fit.notes, *([] if patients.by_score else few_errors(patients, fit.unknown))]
     if fit.unknown.any():
         notes.append(Note(unverified_cells(patients)))

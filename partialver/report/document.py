@@ -23,10 +23,10 @@ from partialver.report.overview import Overview, overview
 from partialver.result import Plottable, blocks_of
 
 _CAPTIONS = {
-    "forest": "Estimates and their intervals. Any open markers are from the verified patients alone.",
+    "forest": "Estimates and their intervals. Any open markers are from the verified alone.",
     "kappa": "Agreement with the gold standard, by the weight of each error.",
     "convergence": "The convergence of the EM algorithm.",
-    "roc": "ROC curves. Any dotted ones are from the verified patients alone.",
+    "roc": "ROC curves. Any dotted ones are from the verified alone.",
     "thresholds": "Sensitivity and specificity at each threshold of the first score.",
     "net_benefit": "The net benefit of acting on each score, against acting on everyone or on nobody.",
     "region": "The pairs of sensitivity and specificity that the data allow. On the dotted line a test is useless.",
@@ -59,7 +59,12 @@ def render(found: Overview, title: str | None = None) -> str:
     notes = [note for result in found.results for note in result.notes]
     flow = flow_diagram(patients, keeps_gaps)
     sections: dict[str, list[Block]] = {
-        "Patients": [size_sentence(patients, keeps_gaps), flow, *counts_blocks(patients), coding_sentence(patients)],
+        f"{patients.noun.capitalize()}s": [
+            size_sentence(patients, keeps_gaps),
+            flow,
+            *counts_blocks(patients),
+            coding_sentence(patients),
+        ],
         "Notes": [],
         "Accuracy": _illustrated(found.accuracy, "forest", "kappa", "convergence") if found.accuracy else [],
     }

@@ -48,8 +48,13 @@ def methods_blocks(answers: list[Answer], *, bounded: bool, tilted: bool) -> lis
         f"{analysis.patients.disease}.",
         correction_sentences(first).replace("Corrected by", "Partial verification was corrected for by", 1),
     ]
-    if analysis.is_corrected:
+    if analysis.is_corrected and not (analysis.patients.clusters and analysis.estimator.name == "em"):
         sentences.append(analysis.about.standard_errors)
+    if clusters := analysis.patients.analysed.clusters:
+        sentences.append(
+            f"The {analysis.study.n:,} rows came in {clusters:,} clusters ({analysis.study.cluster}). Variances were "
+            "estimated from sums within clusters, with degrees of freedom from their number."
+        )
     if analysis.study.scores:
         sentences.append(
             "Each score's ROC curve, and the area under it with ties counting a half, come from the estimated "

@@ -27,6 +27,11 @@ class Population:
         unverified = (self.joint * (1 - self.chance)).sum(axis=-1, keepdims=True)
         return np.concatenate([self.joint * self.chance, unverified], axis=-1)
 
+    @property
+    def definition(self) -> Array:
+        """All the numbers on which its samples depend."""
+        return np.r_[self.probabilities.ravel(), self.joint.ravel()]
+
     def true_values(self, quantities: Quantities) -> Array:
         with np.errstate(all="ignore"):
             return quantities.row_values(self.joint.sum(axis=0))

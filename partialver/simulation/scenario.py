@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from partialver.arguments import MAX_PATIENTS, Array, Seed, entropy, several, stream, whole_number
 from partialver.data.frequency_frame import default_test_names
-from partialver.data.study import Study
+from partialver.data.study import Study, patients_of
 from partialver.errors import DataError
 from partialver.evaluation.quantities import Quantities
 from partialver.simulation import parameters
+from partialver.simulation.clustered import Clustered
 from partialver.simulation.hiding import with_chances
 from partialver.simulation.population import Population, Resampled
 
@@ -43,6 +44,11 @@ class Scenario:
     tests : list of str, optional
     name : str, optional
         The label in the results of `simulate`.
+    cluster_size : int or list of int, optional
+        Rows come in clusters, whose sizes are drawn from these. n then counts rows, and a cluster is in one stratum.
+    cluster_correlation : float, or three of them, optional
+        The latent correlation within a cluster, of the disease and of each test's results. Three are for the disease,
+        the tests and verification; 1 for the last verifies whole clusters together.
 
     Examples
     --------
@@ -71,15 +77,21 @@ class Scenario:
         strata: ArrayLike | None = None,
         tests: str | Sequence[str] | None = None,
         name: str | None = None,
+        cluster_size: int | Sequence[int] | None = None,
+        cluster_correlation: float | Sequence[float] | None = None,
     ) -> None:
         given: dict[str, Any] = {key: value for key, value in locals().items() if key != "self" and value is not None}
-        joint, chance = parameters.build({k: v for k, v in given.items() if k not in ("tests", "name")})
+        joint, chance = parameters.build(
+            {k: v for k, v in given.items() if k not in ("tests", "name", "cluster_size", "cluster_correlation")}
+        )
         number = joint.shape[1].bit_length() - 1
         names = tuple(several(tests) or default_test_names(number))
         if len(names) != number or len(set(names)) != number:
             raise DataError(f"tests must be {number} different names; got {tests!r}.")
         shown = ", ".join(f"{key}={np.asarray(value).tolist()!r}" for key, value in given.items())
         self._population = Population(names, name, f"Scenario({shown})", joint, chance)
+        if cluster_size is not None or cluster_correlation is not None:
+            self._population = Clustered.of(self._population, cluster_size, cluster_correlation)
 
     @staticmethod
     def from_study(
@@ -89,6 +101,10 @@ class Scenario:
 
         Each sample draws patients with replacement, and hides the gold standard as `hide_verification` does.
         """
+        if patients_of(study).clusters:
+            raise DataError(
+                "A clustered study cannot be resampled here. Describe it with cluster_size and cluster_correlation."
+            )
         scenario = object.__new__(Scenario)
         scenario._population = Resampled(*with_chances(study, verification, verification_diseased), name)
         return scenario
@@ -126,13 +142,16 @@ class Scenario:
         generator, population = stream(entropy(rng)), self._population
         return population.study(population.counts(whole_number("n", n, 1, MAX_PATIENTS), 1, generator)[0], generator)
 
-    def _require_missing_at_random(self) -> None:
+    def _pilot(self) -> Study | None:
+        """For planning: None if the probabilities say all, and otherwise a study large enough to stand for them."""
         joint, chance = self._population.joint, self._population.chance
         if (abs(chance[..., 0] - chance[..., 1]) * (joint > 0).all(axis=-1) > 1e-12).any():
             raise DataError(
                 "This scenario's verification depends on the disease, so the estimate is biased at any size. "
                 "Leave out verification_diseased, or study it with pv.simulate."
             )
+        population = self._population
+        return self.draw(min(50_000 * max(population.sizes), 2_000_000)) if isinstance(population, Clustered) else None
 
     def __repr__(self) -> str:
         return self._population.label

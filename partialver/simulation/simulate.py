@@ -17,6 +17,7 @@ from partialver.paired.proportions import GLOBAL, TESTS
 from partialver.parallel import run_tasks
 from partialver.simulation.checkpoint import Checkpoint
 from partialver.simulation.chunk import Line, Tallied, Trial, is_awkward, paired_cases, run_chunk
+from partialver.simulation.clustered import Clustered
 from partialver.simulation.contenders import contenders
 from partialver.simulation.performance import performance
 from partialver.simulation.result import SimulationResult
@@ -99,6 +100,8 @@ def simulate(
         tests = len(scenario.tests)
         if cases and tests != 2:
             raise DataError(f"paired needs scenarios of two tests, and one has {tests}.")
+        if isinstance(population_of(scenario), Clustered) and (cases or discard):
+            raise DataError("paired and discard work on counts of independent patients, not on clusters.")
         settings = [Settings.check(tests, name, level, draws) for name in dict.fromkeys(several(intervals) or [None])]
         rule = discard if callable(discard) else is_awkward if discard else None
         trials.append(
@@ -145,7 +148,7 @@ def _labelled(scenarios: Any) -> dict[Any, Scenario]:
 def _design(trials: list[Trial], seed: int | None) -> dict[str, Any]:
     """All that a chunk's sums depend on. Names are a checkpoint's keys, so they stay as they are."""
     first = trials[0]
-    cells = [np.r_[x.population.probabilities.ravel(), x.population.joint.ravel()].round(12) + 0.0 for x in trials]
+    cells = [trial.population.definition.round(12) + 0.0 for trial in trials]
     return {
         "scenarios": [hashlib.sha256(x.astype("<f8").tobytes()).hexdigest() for x in cells],
         "methods": [[x.label, x.definition] for x in first.contenders],

@@ -84,6 +84,7 @@ def test_every_method_is_right_for_a_skewed_marker(method):
 )
 def test_standard_errors_are_the_derivatives_by_each_patients_weight(method):
     data = markers(36, seed=2).assign(x=lambda d: np.log(d.x), n=10**4)
+    data["gold"] = data.gold.mask(data.x == data.x.min(), 0)
 
     def areas(n):
         return curve_of(data.assign(n=n), method, "wald", scores=["x", "weak"], count="n").to_frame()

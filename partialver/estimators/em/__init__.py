@@ -114,6 +114,10 @@ class Iterated(Estimator[EM]):
             f"The kappas do not determine the table in some strata ({listing(np.array(names)[irregular])}), so EM and "
             "SEM worked in cell probabilities there. The overall result is not affected."
         )
+        if patients.clusters:
+            fit = fit.noting(
+                Note("SEM's matrices ignore the clusters. The standard errors and intervals allow for them.")
+            )
         return replace(fit, diagnostics=found).noting(*[Note(text)] * int(irregular.any()))
 
 

@@ -13,6 +13,7 @@ from partialver.data.covariates import many_valued
 from partialver.data.patients import Patients
 from partialver.errors import DataError, Note
 from partialver.estimators.mi.chained import fill_tests_and_covariates, fit_each, fit_finished
+from partialver.estimators.mi.clustered import within_clusters
 from partialver.estimators.mi.disease import by_model, by_strata, without_negative_kappas
 from partialver.fitting.cells import with_placeholders
 from partialver.fitting.effective import worth_of_strata
@@ -20,7 +21,8 @@ from partialver.fitting.estimator import Description, Estimator, Method
 from partialver.fitting.fit import Fit
 from partialver.fitting.formulas import check_model, describe_model
 from partialver.fitting.records import Records
-from partialver.fitting.tilt import check_odds
+from partialver.fitting.strata_in_clusters import in_clusters
+from partialver.fitting.tilt import by_pattern, check_odds
 from partialver.imputation.imputations import MAX_CYCLES
 from partialver.messages import call, option
 
@@ -102,9 +104,25 @@ class Imputed(Estimator[MI]):
         return Fit.of_completed(completed)
 
     def fit_model(self, records: Records, rng: np.random.Generator) -> Fit:
-        m = self.method.m or (_M_FORMULA if isinstance(self.method.model, str) else _M_REFITTED)
+        m = self.method.m or (
+            _M_FORMULA if isinstance(self.method.model, str) and not records.patients.clusters else _M_REFITTED
+        )
         m = self.method.m or min(m, max(_MOST_MASSES // records.patients.profiles, 20))
         return by_model(records, self.method.model, m, self.about.odds, rng)
+
+    def fit_clustered(self, patients: Patients, counts: Array, rng: np.random.Generator) -> Fit:
+        likelihood = in_clusters(patients, counts, by_pattern(self.about.odds, patients.patterns))
+        if not patients.has_unverified:
+            return likelihood
+        if self.method.redraw_negative:
+            raise DataError("redraw_negative is for independent patients, not clusters.")
+        fit = self._in_cells_and_clusters(Records.of(patients, counts.ndim > 3), self.method.m or _M_FORMULA, rng)
+        return replace(fit, cells=counts, drawn=likelihood.drawn, linearised=lambda: likelihood)
+
+    def _in_cells_and_clusters(self, records: Records, m: int, rng: np.random.Generator) -> Fit:
+        return within_clusters(
+            records, None, m, by_pattern(self.about.odds, records.patients.patterns)[records.pattern], rng
+        )
 
     def fit(self, patients: Patients, rng: np.random.Generator, *, by_stratum: bool = False) -> Fit:
         if self.method.imputations is not None:
@@ -132,6 +150,8 @@ class Imputed(Estimator[MI]):
         def impute_once(copy: Patients) -> Fit:
             if model is not None:
                 return by_model(Records.of(copy, by_stratum), model, 1, odds, rng)
+            if copy.clusters:
+                return self._in_cells_and_clusters(Records.of(copy, by_stratum), 1, rng)
             return Fit.of_completed(by_strata(with_placeholders(cells_of(copy)), 1, odds, rng))
 
         fit = fit_each(patients, copies, impute_once, by_stratum)

@@ -8,6 +8,7 @@ import numpy as np
 
 from partialver.arguments import Array
 from partialver.errors import Note
+from partialver.estimators.mi.clustered import within_clusters
 from partialver.fitting.cells import draw_tables, prior
 from partialver.fitting.disease_model import linearised_by_formula, model_notes
 from partialver.fitting.fit import Fit
@@ -22,14 +23,21 @@ _MOST_REDRAWS = 200
 
 def by_model(records: Records, model: Any, m: int, odds: Odds, rng: np.random.Generator) -> Fit:
     """Only the disease is incomplete, so one fit serves all m imputations, and there are no cycles."""
-    notes = model_notes(records, model)
+    ratios, notes = by_pattern(odds, records.patients.patterns)[records.pattern], model_notes(records, model)
+    draw = within_clusters if records.patients.clusters else _independently
     if isinstance(model, str):
-        design, design_notes = identified_design(records, model, "disease")
-        notes += design_notes
-        seen = records.verified > 0
+        notes += identified_design(records, model, "disease")[1]
+        notes += [Note(f"{x.text} The imputations allow for that.") for x in separation(records, model, "disease")]
+    fit = draw(records, model, m, ratios, rng).noting(*notes)
+    if isinstance(model, str):
+        return replace(fit, linearised=cache(partial(linearised_by_formula, records, model, ratios)))
+    return replace(fit, ceiling=records.verified_by_profile)
+
+
+def _independently(records: Records, model: Any, m: int, ratios: Array, rng: np.random.Generator) -> Fit:
+    if isinstance(model, str):
+        design, seen = identified_design(records, model, "disease")[0], records.verified > 0
         posterior = Posterior(design[seen], outcomes(records, "disease")[:, seen])
-        if posterior.sparse:
-            notes += [Note(f"{x.text} The imputations allow for that.") for x in separation(records, model, "disease")]
 
     def risk() -> Array:
         if isinstance(model, str):
@@ -37,14 +45,11 @@ def by_model(records: Records, model: Any, m: int, odds: Odds, rng: np.random.Ge
         return trained_on(records.resampled(rng), model, rng)
 
     unverified = records.counts[:, 2].astype(np.int64)
-    ratios, completed = by_pattern(odds, records.patients.patterns)[records.pattern], []
+    completed = []
     for _ in range(m):
         diseased = rng.binomial(unverified, tilted(risk(), ratios))
         completed.append(records.total(records.counts[:, :2] + np.c_[diseased, unverified - diseased]))
-    fit = Fit.of_completed(np.stack(completed, axis=-3), notes)
-    if isinstance(model, str):
-        return replace(fit, linearised=cache(partial(linearised_by_formula, records, model, ratios)))
-    return replace(fit, ceiling=records.verified_by_profile)
+    return Fit.of_completed(np.stack(completed, axis=-3))
 
 
 def by_strata(counts: Array, m: int, odds: Odds, rng: np.random.Generator) -> Array:

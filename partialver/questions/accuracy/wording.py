@@ -6,7 +6,7 @@ from partialver.display.blocks import Block, Heading, table_of
 from partialver.display.numbers import blank_or, intervals_of, number, percent
 from partialver.errors import DataError, cause, listing
 from partialver.evaluation.answer import Answer
-from partialver.evaluation.result_frame import HEADLINE, by_tests, labels_of
+from partialver.evaluation.result_frame import HEADLINE, by_tests, error_columns, labels_of
 
 
 def method_sentences(answer: Answer) -> str:
@@ -21,14 +21,15 @@ def correction_sentences(answer: Answer) -> str:
     if analysis.is_corrected:
         known = listing([*patients.tests, *patients.covariates], 20)
         assumption = method.assumption or (
-            f"{patients.disease} is missing at random: given {known}, whether a patient was verified did not depend "
+            f"{patients.disease} is missing at random: given {known}, whether a {patients.noun} was verified did not "
+            "depend "
             "on having the disease"
         )
         text = f"Corrected by {method.phrase}{imputations}. This assumes that {assumption}."
     elif patients.analysed.has_unverified:
-        text = f"From {method.phrase}: biased unless the verified are a random sample of all the patients."
+        text = f"From {method.phrase}: biased unless the verified are a random sample of all the {patients.noun}s."
     else:
-        text = "Every patient was verified, so there is no verification bias to correct."
+        text = f"Every {patients.noun} was verified, so there is no verification bias to correct."
     return text
 
 
@@ -45,7 +46,7 @@ def accuracy_blocks(answer: Answer) -> list[Block]:
         if corrected:
             columns["Naive (verified only)"] = intervals_of(answer.naive.loc[frame.index])
         columns["Corrected" if corrected else "Estimate"] = intervals_of(frame)
-        columns["SE"] = [number(se) for se in frame["se"]]
+        columns |= error_columns(frame)
         found += [Heading(f"Accuracy of {test}"), table_of(columns), *_kappas(frame)]
     return found + indeterminate_blocks(answer)
 

@@ -54,7 +54,7 @@ class BoundsResult(Plottable):
         if self._odds:
             scope = (
                 f"if the odds of disease among the unverified are from {self._odds[0]:g} to {self._odds[1]:g} times "
-                "those among similar verified patients"
+                "those among the verified who are like them"
             )
         found: list[Block] = [f"The bounds are the range of each estimate {scope}. Sampling error comes on top."]
         for test, frame in self._frame.groupby("test", sort=False):

@@ -5,7 +5,7 @@ import pandas as pd
 from partialver.display.blocks import Block, Heading, Table, table_of
 from partialver.display.numbers import intervals_of, number, p_value
 from partialver.evaluation.answer import Answer
-from partialver.evaluation.result_frame import by_tests, labels_of
+from partialver.evaluation.result_frame import by_tests, error_columns, labels_of
 from partialver.questions.accuracy.pairs import crossing
 from partialver.questions.accuracy.wording import indeterminate_blocks, method_sentences
 from partialver.questions.comparison.equality import all_equal, joint_test
@@ -16,7 +16,7 @@ def comparison_blocks(answer: Answer) -> list[Block]:
     contrast, several = str(answer.analysis.quantities.contrast), answer.analysis.quantities.tests > 2
     for tests, frame in by_tests(answer.frame, contrast).items():
         columns = {"": labels_of(frame), contrast.capitalize(): intervals_of(frame)}
-        columns |= {"SE": [number(se) for se in frame["se"]], "p": [p_value(p) for p in frame["p_value"]]}
+        columns |= error_columns(frame) | {"p": [p_value(p) for p in frame["p_value"]]}
         if several:
             columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
         found += [Heading(tests), table_of(columns)]

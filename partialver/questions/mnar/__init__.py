@@ -23,7 +23,7 @@ from partialver.evaluation.notes import notes_for
 from partialver.evaluation.result_frame import by_tests, labels_of, tabulate
 from partialver.fitting.estimator import Method
 from partialver.fitting.fit import Fit
-from partialver.fitting.uncertainty import Unknown
+from partialver.fitting.uncertainty import Uncertainty, Unknown
 from partialver.measures import pattern_names
 from partialver.messages import python_only
 from partialver.questions.accuracy.figures import rows_to_draw
@@ -66,7 +66,7 @@ class MNARResult(Plottable):
         whom = f" with results {listing(self._patterns)}" if self._patterns else ""
         found: list[Block] = [
             f"The odds ratio is the odds of disease among the unverified{whom} over the odds among similar verified "
-            f"patients; 1 is missing at random. Estimated by {analysis.about.phrase}. "
+            f"{analysis.patients.noun}s; 1 is missing at random. Estimated by {analysis.about.phrase}. "
             + interval_sentence(self._frame, analysis.settings.level)
         ]
         for tests, frame in by_tests(self._frame, contrast).items():
@@ -163,12 +163,14 @@ def mnar_analysis(
     def at(value: float) -> Outcome:
         each = tuple(value if not moved or name in moved else 1.0 for name in names)
         outcome = replace(base, estimator=resolve(replace(chosen, odds_ratio=each))).run()
-        return outcome if value == 1 else outcome._replace(fit=Fit(outcome.fit.masses, Unknown()))  # to save memory
+        return (
+            outcome if value == 1 else outcome._replace(fit=replace(outcome.fit, uncertainty=_light(outcome.fit)))
+        )  # to save memory
 
     notes = notes_for(base, at(1.0))
     counts = at(1.0).fit.cells
     if not base.patients.analysed.has_unverified:
-        notes.append(Note("Every patient was verified, so the odds ratio changes nothing."))
+        notes.append(Note(f"Every {base.patients.noun} was verified, so the odds ratio changes nothing."))
     elif counts is not None and isinstance(chosen, ML):
         notes += immovable(base, counts)
     frame = pd.concat({value: tabulate(base, at(value)) for value in odds}, names=["odds_ratio"])
@@ -176,3 +178,8 @@ def mnar_analysis(
     table, conclusions = tipping_points(base, at, odds, moved, thresholds, targeted=target is not None)
     frame = frame.reset_index(0).reset_index(drop=True)
     return MNARResult(frame, announce(notes), tuple(conclusions), base, moved, table)
+
+
+def _light(fit: Fit) -> Uncertainty:
+    """Imputations are let go once they have been pooled."""
+    return fit.uncertainty if fit.completed is None else Unknown()

@@ -37,7 +37,7 @@ def tipping_points(
         tipping[i] = (", ".join(tests), row.measure, row.c, thresholds[i], *points)
         holds = {side: clearance(1.0) > 0 for side, clearance in clearances.items()}
         claim = _claim(base, tests, label(row.measure, row.c), thresholds[i], holds)
-        conclusions.append(f"{claim} {_robustness(points, paths[0][-1], paths[1][-1], moved)}")
+        conclusions.append(f"{claim} {_robustness(points, paths[0][-1], paths[1][-1], moved, base.patients.noun)}")
     table = pd.DataFrame(tipping.values(), list(tipping), ["test", "measure", "c", "threshold", "below", "above"])
     return table, conclusions
 
@@ -93,9 +93,9 @@ def _claim(analysis: Analysis, tests: list[str], measure: str, threshold: float,
     )
 
 
-def _robustness(points: list[float], lowest: float, highest: float, patterns: list[str]) -> str:
+def _robustness(points: list[float], lowest: float, highest: float, patterns: list[str], noun: str) -> str:
     odds = f"the odds of disease among the unverified{f' with results {listing(patterns)}' if patterns else ''} are"
     changes = [f"{word} than {x:.3g}" for word, x in zip(("less", "more"), points, strict=True) if not np.isnan(x)]
     if changes:
-        return f"That changes if {odds} {' or '.join(changes)} times those among similar verified patients."
-    return f"That holds if {odds} anywhere from {lowest:g} to {highest:g} times those among similar verified patients."
+        return f"That changes if {odds} {' or '.join(changes)} times those among similar verified {noun}s."
+    return f"That holds if {odds} anywhere from {lowest:g} to {highest:g} times those among similar verified {noun}s."

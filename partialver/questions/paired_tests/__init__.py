@@ -19,8 +19,9 @@ from partialver.inference.joint import Test, adjusted
 from partialver.measures import among
 from partialver.messages import call, option, python_only
 from partialver.paired.proportions import GLOBAL, TESTS
-from partialver.paired.rules import IMPUTED, Rule, rule_for
+from partialver.paired.rules import CLUSTERED, IMPUTED, Rule, rule_for
 from partialver.paired.unconditional import MAX_GROUP
+from partialver.questions.paired_tests.clustered import obuchowski
 from partialver.questions.paired_tests.conclusion import GROUPS, conclude
 from partialver.questions.paired_tests.statistics import least_p_values, no_less_than, paired_test, predictive_test
 from partialver.result import Result
@@ -89,6 +90,7 @@ def paired_tests(
         The significance level of the conclusion.
     method : "mi", MI or "naive"
         What to do about the unverified, if there are any. Imputation runs the tests on each completed table.
+        Clustered rows get Obuchowski's test alone, under any method.
     tests : pair of str, optional
         Which two, if the study has more.
     rng : int, Generator or None
@@ -111,6 +113,16 @@ def paired_tests(
         )
     pair, names = (positions[0], positions[1]), (study.tests[positions[0]], study.tests[positions[1]])
     fit = analysis.fit()
+    if fit.unknown.any():
+        raise DataError(
+            "The paired tests need every patient's disease status to be imputable. "
+            + unverified_cells(analysis.patients.analysed)
+            + " For what is identified, see "
+            + call("compare", contrast="ratio")
+            + "."
+        )
+    if analysis.patients.clusters:
+        return _for_clusters(analysis, fit, pair, adjust, alpha)
     tables = among(_completed(analysis, fit), pair)
     mean = tables.mean(axis=0)
     imputed = len(tables) > 1
@@ -121,6 +133,23 @@ def paired_tests(
     notes = announce([*study_notes(analysis), *fit.notes, *_notes(analysis, tables)])
     conclusion = conclude(frame[frame["recommended"]].set_index("hypothesis"), rule, mean, names, alpha)
     return PairedResult(frame, notes, conclusion, rule.reason, analysis, names, _predictive(analysis, tables, least))
+
+
+def _for_clusters(analysis: Analysis, fit: Fit, pair: tuple[int, int], adjust: str, alpha: float) -> PairedResult:
+    patients, names = analysis.patients.analysed, (analysis.names[pair[0]], analysis.names[pair[1]])
+    tests = obuchowski(patients, fit, pair)
+    least = least_p_values(fit, pair, None, stream(analysis.seed, 1)) if patients.has_unverified else {}
+    frame = pd.DataFrame({"hypothesis": list(tests), "method": "obuchowski"})
+    frame = frame.join(_rows(list(tests.items()), least))
+    p = frame["p_value"].to_numpy()
+    frame = frame.assign(p_adjusted=np.r_[adjusted(p[:2], adjust), p[2]], recommended=frame["hypothesis"] != "both")
+    predictive = pd.DataFrame({"hypothesis": ["ppv", "npv"], "method": "weighted_generalized_score"}).reindex(
+        columns=frame.columns[:6]
+    )
+    text = "The score tests of predictive values assume independent rows, so they are NaN. Use " + call("compare") + "."
+    notes = announce([*study_notes(analysis), *fit.notes, Note(text)])
+    conclusion = conclude(frame.set_index("hypothesis"), CLUSTERED, among(fit.masses, pair), names, alpha)
+    return PairedResult(frame, notes, conclusion, CLUSTERED.reason, analysis, names, predictive)
 
 
 def _every_test(tables: Array, rule: Rule, adjust: str, least: dict[str, Array]) -> pd.DataFrame:
@@ -148,14 +177,6 @@ def _predictive(analysis: Analysis, tables: Array, least: dict[str, Array]) -> p
 
 
 def _completed(analysis: Analysis, fit: Fit) -> Array:
-    if fit.unknown.any():
-        raise DataError(
-            "The paired tests need every patient's disease status to be imputable. "
-            + unverified_cells(analysis.patients.analysed)
-            + " For what is identified, see "
-            + call("compare", contrast="ratio")
-            + "."
-        )
     if fit.completed is None:
         raise DataError(
             f"The paired tests need complete tables, which {analysis.about.phrase} does not give. "

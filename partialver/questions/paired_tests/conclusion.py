@@ -21,7 +21,9 @@ def conclude(chosen: pd.DataFrame, rule: Rule, table: Array, names: tuple[str, s
     first_leads = {"sensitivity": table[1, 0] > table[2, 0], "specificity": table[2, 1] > table[1, 1]}
     findings = []
     for hypothesis in GROUPS:
-        if p[hypothesis] <= alpha:
+        if pd.isna(p[hypothesis]):
+            findings.append(f"too few {GROUPS[hypothesis]} for a test of {hypothesis}")
+        elif p[hypothesis] <= alpha:
             leader = names[0 if first_leads[hypothesis] else 1]
             findings.append(f"{leader} has the higher {hypothesis} ({kind}{show(p[hypothesis])})")
         else:
@@ -29,5 +31,11 @@ def conclude(chosen: pd.DataFrame, rule: Rule, table: Array, names: tuple[str, s
     if rule.overall:
         opening = f"The tests differ (global {show(chosen['p_value']['both'])})"
     else:
-        opening = "The tests differ" if (p <= alpha).any() else nothing
+        opening = (
+            "The tests differ"
+            if (p[list(GROUPS)] <= alpha).any()
+            else nothing
+            if p[list(GROUPS)].notna().all()
+            else "No firm conclusion"
+        )
     return f"{opening}: {'; '.join(findings)}."

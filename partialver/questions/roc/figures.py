@@ -117,7 +117,12 @@ def net_benefit(answer: Answer, ax: Any) -> None:
     legend["act on everyone"] = ax.plot(risks, (prevalence - risks) / (1 - risks), color=GREY, linewidth=1)[0]
     legend["act on nobody"] = ax.axhline(0, color="black", linewidth=0.8)
     ax.set(xlim=(0, 0.8), ylim=(-0.2 * prevalence, 1.08 * prevalence))
-    finish(ax, "Risk of disease at which one would act", "Net benefit, in true positives per patient", legend)
+    finish(
+        ax,
+        "Risk of disease at which one would act",
+        f"Net benefit, in true positives per {answer.analysis.patients.noun}",
+        legend,
+    )
 
 
 FIGURES: dict[str, Callable[..., None]] = {"roc": roc_curves, "thresholds": by_threshold, "net_benefit": net_benefit}

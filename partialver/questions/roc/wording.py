@@ -5,7 +5,7 @@ import pandas as pd
 from partialver.display.blocks import Block, Heading, table_of
 from partialver.display.numbers import blank_or, intervals_of, number, p_value
 from partialver.evaluation.answer import Answer
-from partialver.evaluation.result_frame import by_tests, labels_of
+from partialver.evaluation.result_frame import by_tests, error_columns, labels_of
 from partialver.questions.accuracy.wording import indeterminate_blocks, method_sentences
 
 
@@ -15,7 +15,7 @@ def area_blocks(answer: Answer, compared: pd.DataFrame | None) -> list[Block]:
     columns = {"Score": [f"{x.name} ({'higher' if x.sign > 0 else 'lower'} is positive)" for x in scores]}
     if corrected:
         columns["Naive (verified only)"] = intervals_of(answer.naive)
-    columns |= {"Corrected" if corrected else "Estimate": intervals_of(frame), "SE": [number(x) for x in frame["se"]]}
+    columns |= {"Corrected" if corrected else "Estimate": intervals_of(frame)} | error_columns(frame)
     found: list[Block] = [method_sentences(answer), Heading("Area under the ROC curve"), table_of(columns)]
     if compared is not None:
         columns = {"": list(by_tests(compared, "difference")), "Difference": intervals_of(compared)}
@@ -32,12 +32,12 @@ def threshold_blocks(answer: Answer, frame: pd.DataFrame) -> list[Block]:
     found: list[Block] = []
     for (name, threshold), rows in frame.groupby(["test", "threshold"], sort=False):
         shown = f"{threshold:.6g}" if isinstance(threshold, float) else threshold
-        columns = {"": labels_of(rows), "Estimate": intervals_of(rows), "SE": [number(x) for x in rows["se"]]}
+        columns = {"": labels_of(rows), "Estimate": intervals_of(rows)} | error_columns(rows)
         found.append(Heading(f"{name} of {shown} or {'more' if signs[name] > 0 else 'less'} taken as positive"))
         if "optimism" in rows and rows["optimism"].notna().any():
             columns["Optimism"] = [blank_or(number, x) for x in rows["optimism"]]
             found.append(
-                "This threshold did best on these same patients, which flatters it. In new patients expect each "
+                "This threshold did best on these same data, which flatters it. In new data expect each "
                 "estimate less its optimism; the intervals do not allow for the choice."
             )
         found.append(table_of(columns))

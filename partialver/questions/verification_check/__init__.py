@@ -83,7 +83,13 @@ def check_verification(study: Study, *, measures: str | Sequence[str] | None = N
     """
     analysis = Analysis.set_up(study, "ml", 0, measures=measures or ("auc" if patients_of(study).scores else _RATES))
     patients = analysis.patients.analysed
-    named = {*patients.tests, *patients.covariates, patients.count_column, *(name for name, *_ in patients.coding)}
+    named = {
+        *patients.tests,
+        *patients.covariates,
+        patients.count_column,
+        patients.cluster_column,
+        *(name for name, *_ in patients.coding),
+    }
     columns = [
         name for name in patients.source.columns.drop_duplicates(keep=False) if name not in named | {patients.disease}
     ]

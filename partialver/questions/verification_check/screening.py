@@ -28,8 +28,13 @@ def screen(patients: Patients, columns: list[Any]) -> Screened:
     sampled, patients = len(rows) < len(patients.gold), patients.take(rows)
     design, status, weights = _named_terms(patients), patients.status, patients.weights.astype(float)
     verified = status != UNVERIFIED
-    by_verification = ScoreTest(design, verified, weights)
-    by_disease = ScoreTest(design[verified], status[verified] == DISEASED, weights[verified])
+    by_verification = ScoreTest(design, verified, weights, patients.cluster)
+    by_disease = ScoreTest(
+        design[verified],
+        status[verified] == DISEASED,
+        weights[verified],
+        patients.take(np.flatnonzero(verified)).cluster,
+    )
 
     found = Screened({}, {}, {}, sampled)
     for name in columns:
