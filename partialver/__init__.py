@@ -25,6 +25,7 @@ from partialver.questions.roc import roc
 from partialver.questions.sample_size import sample_size
 from partialver.questions.verification_check import check_verification
 from partialver.report.document import write_report
+from partialver.simulation.amputation import ampute
 from partialver.simulation.hiding import hide_verification
 from partialver.simulation.scenario import Scenario
 from partialver.simulation.simulate import simulate
@@ -34,6 +35,7 @@ __all__ = [
     "IPW",
     "MI",
     "ML",
+    "ChainedImputer",
     "DataError",
     "DoublyRobust",
     "Imputations",
@@ -43,6 +45,7 @@ __all__ = [
     "Study",
     "__version__",
     "accuracy",
+    "ampute",
     "bounds",
     "check_verification",
     "compare",
@@ -59,3 +62,12 @@ __all__ = [
     "simulate",
     "write_report",
 ]
+
+
+def __getattr__(name: str) -> type:
+    """scikit-learn is slow to import, so the class that derives from it is loaded on first use."""
+    if name != "ChainedImputer":
+        raise AttributeError(f"module 'partialver' has no attribute {name!r}")
+    from partialver.imputation.transformer import ChainedImputer
+
+    return ChainedImputer

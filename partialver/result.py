@@ -3,11 +3,12 @@
 import html
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import pandas as pd
 
+from partialver._version import __version__
 from partialver.arguments import choice
 from partialver.display.blocks import Block, note_blocks
 from partialver.display.drawing import SIZE, one_of
@@ -24,10 +25,16 @@ class Text(str):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """An immutable result: a tidy frame, a summary, and notes on what was corrected, left out or fragile."""
+    """An immutable result: a tidy frame, a summary, and notes on what was corrected, left out or fragile.
+
+    ``seed``, as `rng`, repeats it under the same ``version`` of the library. It is None if nothing could be random.
+    """
 
     _frame: pd.DataFrame
     notes: tuple[str, ...]
+    _: KW_ONLY
+    seed: int | None = None
+    version: str = __version__
 
     def to_frame(self) -> pd.DataFrame:
         """The rows, as a new DataFrame with a default index."""

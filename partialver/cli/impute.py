@@ -17,6 +17,12 @@ from partialver.imputation.imputations import impute, interventions
 from partialver.report.files import check_output, write_atomically
 
 _READING = ("encoding", "delimiter", "decimal", "header", "sheet", "labels")
+_BY_COLUMN = {
+    "predictors": ("A,B,A:B", "its predictors, with a colon for an interaction"),
+    "derived": ("EXPRESSION", "a column that follows from others, as in 'bmi=weight/height**2'"),
+    "bounds": ("LOW,HIGH", "its range; leave an end blank to keep it open"),
+    "shift": ("[LEVEL=]AMOUNT", "added to its imputed values, or to the log odds of a binary column"),
+}
 
 
 def register(commands: Any) -> None:
@@ -28,8 +34,15 @@ def register(commands: Any) -> None:
     parser.add_argument("--m", type=int, default=20, help="the number of imputations (default: 20)")
     parser.add_argument("--cycles", type=int, default=10, help="passes through the columns (default: 10)")
     parser.add_argument(
-        "--model", action="append", default=[], metavar="COL=NAME", help="logistic, multinomial, pmm, linear or none"
+        "--model",
+        action="append",
+        default=[],
+        metavar="COL=NAME",
+        help="logistic, multinomial, ordinal, pmm, linear or none",
     )
+    for flag, (form, text) in _BY_COLUMN.items():
+        parser.add_argument(f"--{flag}", action="append", default=[], metavar=f"COL={form}", help=text)
+    parser.add_argument("--max-predictors", type=int, metavar="N", help="choose at most so many for each column")
     parser.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
     parser.add_argument("--jobs", type=int, default=1, help="the number of workers (default: 1)")
     parser.add_argument("--output", "-o", metavar="FILE", help="(default: standard output)")
@@ -50,10 +63,8 @@ def _impute(arguments: argparse.Namespace) -> None:
     spelt = read_table(file, **settings, spelt=True)
 
     frame = data if isinstance(data, pd.DataFrame) else data.data
-    models = dict(_model(item, list(frame)) for item in arguments.model)
-    result = impute(
-        data, m=arguments.m, cycles=arguments.cycles, models=models, rng=arguments.seed, n_jobs=arguments.jobs
-    )
+    settings = _requests(arguments, list(frame)) | {"m": arguments.m, "cycles": arguments.cycles}
+    result = impute(data, **settings, rng=arguments.seed, n_jobs=arguments.jobs)
     # R reads a blank as missing only in a numeric column.
     text = to_csv(as_read(result.to_long(), frame, spelt), missing="NA")
     if arguments.output:
@@ -64,11 +75,39 @@ def _impute(arguments: argparse.Namespace) -> None:
     options.show_notes(arguments, [*result.notes, *details])
 
 
-def _model(item: str, columns: list[str]) -> tuple[str, str | None]:
-    column, equals, name = item.rpartition("=")
-    if not equals:
-        raise DataError(f"--model takes COL=NAME, as in age=linear; got {item!r}.")
-    if column not in columns:
-        column = next((other for other in columns if fold(str(other)) == fold(column)), column)
-    require_columns(pd.Index(columns), [column])
-    return column, None if name == "none" else name
+def _requests(arguments: argparse.Namespace, columns: list[str]) -> dict[str, Any]:
+    def by_column(flag: str) -> dict[str, str]:
+        return dict(_split(flag, item, columns) for item in getattr(arguments, flag))
+
+    shift: dict[str, Any] = {}
+    for name, text in by_column("shift").items():
+        level, equals, amount = text.rpartition("=")
+        shift[name] = {level: options.number_or_text(amount)} if equals else options.number_or_text(amount)
+    return {
+        "models": {name: None if model == "none" else model for name, model in by_column("model").items()},
+        "predictors": {
+            name: [tuple(part.strip() for part in term.split(":")) for term in text.split(",") if term]
+            for name, text in by_column("predictors").items()
+        },
+        "derived": by_column("derived"),
+        "bounds": {
+            name: [options.number_or_text(end) if end.strip() else None for end in text.split(",")]
+            for name, text in by_column("bounds").items()
+        },
+        "shift": shift,
+        "cluster": arguments.cluster,
+        "max_predictors": arguments.max_predictors,
+    }
+
+
+def _split(flag: str, item: str, columns: list[str]) -> tuple[str, str]:
+    """Both a column's name and a value may hold "=". The longest name wins; a derived column may be new."""
+    if "=" not in item:
+        raise DataError(f"--{flag} takes COL={'NAME' if flag == 'model' else _BY_COLUMN[flag][0]}; got {item!r}.")
+    spellings = {fold(str(name)): name for name in columns} | {name: name for name in columns}
+    for i in (i for i in reversed(range(len(item))) if item[i] == "="):
+        if (name := spellings.get(item[:i], spellings.get(fold(item[:i])))) is not None:
+            return name, item[i + 1 :]
+    name, _, value = item.partition("=")
+    require_columns(columns, [name] * (flag != "derived"))
+    return name.strip(), value

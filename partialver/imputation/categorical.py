@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 
 from partialver.arguments import Array
 from partialver.errors import listing
@@ -14,6 +15,7 @@ from partialver.inference.regression import Posterior, class_probabilities, logi
 
 # The log-likelihood that may be left on the table: the last step, a tenth of a standard error, is still taken.
 _TOLERANCE = 5e-3
+_MANY_ROWS = 1000  # With so many, the information hardly changes from one cycle to the next.
 # Gives the groups in which some level is never observed, and the names of the predictors that mark groups.
 EmptyCells = Callable[[], tuple[list[str], set[str]]]
 
@@ -25,9 +27,14 @@ class Regression:
         self._column = column
         self._counts = (np.arange(levels)[:, None] == target).astype(float)
         self._last: tuple[list[str], Array] | None = None
+        self._steady: Posterior | None = None
+        self._cycles = 0
 
     def __call__(self, design: Design, rng: np.random.Generator, events: list[Event], empty: EmptyCells) -> Array:
         warm = self._last is not None and self._last[0] == design.names and "component 1" not in design.names
+        self._cycles += 1
+        if warm and self._steady is not None and self._cycles > 2 and self._steady.follow(design.observed.T):
+            return class_probabilities(design.missing.T, self._steady.draw(rng))
         posterior = Posterior(
             design.observed.T, self._counts, self._last[1] if self._last and warm else None, _TOLERANCE
         )
@@ -36,6 +43,7 @@ class Regression:
         if posterior.sparse and self._last is None:
             events += self._separation(design, posterior, empty)
         self._last = design.names, posterior.fit.coefficients
+        self._steady = posterior if len(design.seen) >= _MANY_ROWS and not posterior.sparse else None
         return class_probabilities(design.missing.T, posterior.draw(rng))
 
     def _separation(self, design: Design, posterior: Posterior, empty: EmptyCells) -> list[Event]:
@@ -66,6 +74,17 @@ def by_classifier(classifier: Any, design: Design, target: Array, levels: int, r
     sample = rng.integers(len(target), size=len(target))
     seen, new = design.framed(design.observed[:, sample]), design.framed(design.missing)
     return predict_classes(classifier, seen, target[sample], new, levels, rng)
+
+
+def shifted(probabilities: Array, shift: Array | float) -> Array:
+    """Raise the log odds of each level by its own shift; or with one number, those of being above every cut."""
+    if not np.any(shift):
+        return probabilities
+    if np.ndim(shift):
+        weights = probabilities * np.exp(shift - np.max(shift))[:, None] + 1e-300
+        return weights / weights.sum(axis=0)
+    below = scipy.special.expit(scipy.special.logit(np.cumsum(probabilities[:-1], axis=0).clip(0, 1)) - shift)
+    return np.diff(below, axis=0, prepend=0, append=1)
 
 
 def draw_levels(probabilities: Array, rng: np.random.Generator) -> Array:

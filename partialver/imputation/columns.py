@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,13 @@ class Column:
     values: Array  # (rows,): numbers, or positions in `levels`; NaN for a gap
     levels: list[Any] = field(default_factory=list)  # empty for a numeric column
     computable: bool = True  # whether its dtype can hold a value that no patient has
+    whole: bool = False  # whether it holds only whole numbers
 
     @property
     def kind(self) -> str:
         return "numeric" if not self.levels else "binary" if len(self.levels) <= 2 else "categorical"
 
-    @property
+    @cached_property
     def gaps(self) -> Array:
         return np.isnan(self.values)
 
@@ -111,15 +113,19 @@ def as_days(series: pd.Series) -> Array | None:
     readings = [dates for dates in readings if not dates.hasnans]
     if not readings or not readings[0].equals(readings[-1]):
         return None
-    return np.r_[(readings[0] - readings[0].min()) / pd.Timedelta(days=1), np.nan][index]
+    return np.r_[(readings[0] - pd.Timestamp(0, tz="UTC").as_unit("s")) / pd.Timedelta(days=1), np.nan][index]
 
 
-def encode(series: pd.Series, *, categorical: bool) -> Column:
+def encode(series: pd.Series, *, categorical: bool, ordinal: bool = False) -> Column:
     if categorical:
         index, levels = factorize(series)
         if len(levels) > MAX_LEVELS:
             raise DataError(f"Column {series.name!r} has {len(levels):,} levels, and the limit is {MAX_LEVELS}.")
         order = sorted(range(len(levels)), key=lambda i: (str(levels[i]), type(levels[i]).__name__))
+        if getattr(series.dtype, "ordered", False) and isinstance(series.dtype, pd.CategoricalDtype):
+            order.sort(key=lambda i: series.cat.categories.get_loc(levels[i]))
+        elif ordinal:
+            order.sort(key=lambda i: float(levels[i]))
         return Column(series.name, np.r_[np.argsort(order), np.nan][index], [levels[i] for i in order])
     numbers = as_numbers(series)
     if numbers is None and kind_of(series) == "date":
@@ -135,4 +141,4 @@ def encode(series: pd.Series, *, categorical: bool) -> Column:
     if np.isinf(numbers).any():
         raise DataError(f"Column {series.name!r} has infinite values. Correct them or set them to missing.")
     holds = infer_dtype(series, skipna=True) in ("floating", "integer", "mixed-integer-float", "string")
-    return Column(series.name, numbers, computable=holds)
+    return Column(series.name, numbers, computable=holds, whole=pd.api.types.is_integer_dtype(series))

@@ -1,6 +1,10 @@
 """The predictors of one imputation model, made fit for use."""
 
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,58 +16,94 @@ from partialver.imputation.events import Event
 _COLLINEAR = 1e-8
 
 
-class Design(NamedTuple):
-    """Predictors in rows, with the intercept first, so that each is contiguous."""
+@dataclass(frozen=True)
+class Design:
+    """A view of some predictors, with the intercept first. A linear model needs no copy of them."""
 
-    observed: Array  # (predictors, rows where the target is observed)
-    missing: Array
+    whole: Array  # (all predictors, all rows)
+    chosen: Array  # positions among them
     names: list[str]
+    seen: Array  # the rows where the target is observed
+    wanted: Array  # the rows to impute
+    products: Array  # (chosen, chosen): the sums of products over the rows that are seen
+
+    @classmethod
+    def of(cls, observed: Array, missing: Array, names: list[str]) -> "Design":
+        rows = np.arange(observed.shape[1] + missing.shape[1])
+        seen, wanted = np.split(rows, [observed.shape[1]])
+        return cls(np.c_[observed, missing], np.arange(len(names)), names, seen, wanted, observed @ observed.T)
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.whole[self.chosen].take(self.seen, axis=1)
+
+    @cached_property
+    def missing(self) -> Array:
+        return self.whole.take(self.wanted, axis=1)[self.chosen]
+
+    def times(self, target: Array) -> Array:
+        """``observed @ target``."""
+        padded = np.zeros(self.whole.shape[1])
+        padded[self.seen] = target
+        return (self.whole @ padded)[self.chosen]
+
+    def fitted(self, coefficients: Array) -> Array:
+        """``coefficients @ observed``."""
+        padded = np.zeros(len(self.whole))
+        padded[self.chosen] = coefficients
+        return (padded @ self.whole)[self.seen]
+
+    def only(self, kept: Array) -> "Design":
+        names = [self.names[i] for i in kept]
+        return replace(self, chosen=self.chosen[kept], names=names, products=self.products[np.ix_(kept, kept)])
 
     def framed(self, predictors: Array) -> pd.DataFrame:
         """Some of these rows as a learner takes them, in named columns."""
         return pd.DataFrame(predictors.T, columns=self.names)
 
 
-def usable(design: Design, column: Any, most: int, events: list[Event]) -> Design:
-    """Drop predictors that are constant or collinear where the target is observed; compress more than `most`."""
-    rows = design.observed.shape[1]
-    mean = design.observed.mean(axis=1)
-    covariance = design.observed @ design.observed.T / rows - np.outer(mean, mean)
-    varies = np.diag(covariance) > 1e-12 * (1 + mean**2)
-    if not varies[1:].all():
-        names = listing(design.names[i] for i in np.flatnonzero(~varies)[1:])
-        events.append(
-            Event(column, "constant predictor", f"Left out, as constant where {column!r} is observed: {names}.", True)
-        )
+def usable(design: Design, column: Any, most: int, events: list[Event], spare: Collection[str] = ()) -> Design:
+    """Drop predictors that are constant or collinear where the target is observed; compress more than `most`.
+
+    The `spare` ones, which the library added or the user derived, go without a word.
+    """
+
+    def report(kind: str, why: str, dropped: Array) -> None:
+        if names := listing(design.names[i] for i in dropped if design.names[i] not in spare):
+            events.append(Event(column, f"{kind} predictor", f"Left out, as {why}: {names}.", True))
+
+    mean = design.products[0] / len(design.seen)
+    covariance = design.products / len(design.seen) - np.outer(mean, mean)
+    varies = np.diag(covariance) > 1e-11 * (1 + mean**2)
+    report("constant", f"constant where {column!r} is observed", np.flatnonzero(~varies)[1:])
     kept = np.flatnonzero(varies)
     spread = np.sqrt(np.diag(covariance)[kept])
-    correlation = covariance[np.ix_(kept, kept)] / np.outer(spread, spread)
+    correlation = covariance[kept][:, kept] / np.outer(spread, spread)
     if len(kept) > most:
         detail = (
-            f"Too many predictors for {rows:,} observed rows, so their first {most // 2} principal components stand in."
+            f"Too many predictors for {len(design.seen):,} observed rows, so their first {most // 2} principal "
+            "components stand in."
         )
         events.append(Event(column, "too many predictors", detail, True))
         variances, axes = np.linalg.eigh(correlation)
         leading = np.flatnonzero(variances > _COLLINEAR)[::-1][: most // 2]
         weights = (axes[:, leading] / np.sqrt(variances[leading])).T / spread
-        observed, missing = (np.r_[x[:1], weights @ (x[kept] - mean[kept, None])] for x in design[:2])
-        return Design(observed, missing, ["intercept", *(f"component {i + 1}" for i in range(len(leading)))])
+        observed, missing = (
+            np.r_[x[:1], weights @ (x[kept] - mean[kept, None])] for x in (design.observed, design.missing)
+        )
+        return Design.of(observed, missing, ["intercept", *(f"component {i + 1}" for i in range(len(leading)))])
 
     independent = _independent(correlation)
-    if not independent.all():
-        names = listing(design.names[i] for i in kept[~independent])
-        events.append(
-            Event(column, "collinear predictor", f"Left out, as determined by other predictors: {names}.", True)
-        )
-    kept = np.r_[0, kept[independent]]
-    if len(kept) == len(design.names):
-        return design
-    return Design(design.observed[kept], design.missing[kept], [design.names[i] for i in kept])
+    report("collinear", "determined by other predictors", kept[~independent])
+    return design if independent.sum() + 1 == len(design.names) else design.only(np.r_[0, kept[independent]])
 
 
 def _independent(correlation: Array) -> Array:
     """Whether each predictor adds anything to those before it."""
     independent = np.ones(len(correlation), dtype=bool)
+    with suppress(np.linalg.LinAlgError):
+        if (np.diag(np.linalg.cholesky(correlation)) ** 2 > _COLLINEAR).all():
+            return independent
     residual = correlation.copy()
     for i in range(len(residual)):
         independent[i] = residual[i, i] > _COLLINEAR

@@ -32,24 +32,26 @@ def run(
     plan: Plan, frame: pd.DataFrame, m: int, cycles: int, seed: int, n_jobs: int, progress: bool
 ) -> tuple[dict[Any, Filled], list[Event]]:
     """Impute the planned columns, with values taken from the same columns of `frame`."""
-    if not plan.targets:
+    if not plan.filled:
         return {}, plan.events
     cells = m * sum(int(column.gaps.sum()) for column in plan.columns)
     if cells > MAX_IMPUTED_CELLS:
         raise DataError(f"m = {m:,} would impute {cells:,} cells, and the limit is {MAX_IMPUTED_CELLS:,}. Lower m.")
     order = _row_order(plan, frame)
     plan = replace(plan, columns=[replace(column, values=column.values[order]) for column in plan.columns])
+    plan = replace(plan, cluster=None if plan.cluster is None else plan.cluster[order])
     steps, related = schedule(plan)
     tasks = ((plan, steps, cycles, seed, number) for number in range(m))
     chains = list(run_tasks(run_chain, tasks, m, n_jobs=n_jobs, progress=progress, unit="imputations"))
 
     filled, made = {}, makes_values(plan, steps)
-    for i, target in enumerate(plan.targets):
-        column = plan.columns[target.column]
-        series, draws = plain(frame[column.name]), np.concatenate([x.draws[i] for x in chains])
-        values = _in_dtype(draws, series) if target.column in made else series.array.take(order[draws])
-        model = target.model if isinstance(target.model, str) else type(target.model).__name__
-        filled[column.name] = Filled(order[column.gaps], values, model, np.stack([x.traces[i] for x in chains]))
+    models = {x.column: x.model if isinstance(x.model, str) else type(x.model).__name__ for x in plan.targets}
+    for place, i in enumerate(plan.filled):
+        column = plan.columns[i]
+        series, draws = plain(frame[column.name]), np.concatenate([x.draws[place] for x in chains])
+        values = _in_dtype(draws, series) if i in made else series.array.take(order[draws])
+        traces = np.stack([x.traces[place] for x in chains])
+        filled[column.name] = Filled(order[column.gaps], values, models.get(i, "derived"), traces)
     return filled, [*plan.events, *related, *(event for x in chains for event in x.events)]
 
 
@@ -58,8 +60,10 @@ def _row_order(plan: Plan, frame: pd.DataFrame) -> Array:
 
     Patients whom the models cannot tell apart are ordered by the columns that are carried through, then by the index.
     """
-    order = np.lexsort([column.values for column in plan.columns])
+    order = np.lexsort([column.values for column in plan.columns] + ([] if plan.cluster is None else [plan.cluster]))
     tied, incomplete = np.ones(len(order) - 1, dtype=bool), np.zeros(len(order), dtype=bool)
+    if plan.cluster is not None:
+        tied &= np.diff(plan.cluster[order]) == 0
     for column in plan.columns:
         values, gaps = column.values[order], column.gaps[order]
         tied &= (values[1:] == values[:-1]) | (gaps[1:] & gaps[:-1])
@@ -82,6 +86,8 @@ def _in_dtype(draws: Array, series: pd.Series) -> Any:
     if pd.api.types.is_integer_dtype(series):
         limits = np.iinfo(getattr(series.dtype, "numpy_dtype", series.dtype))
         draws = np.clip(draws.round(), limits.min, limits.max)
+    if series.dtype == "boolean":
+        return pd.array(draws != 0, dtype="boolean")
     if not pd.api.types.is_numeric_dtype(series) and isinstance(series.dropna().iloc[0], str):
         return pd.array([f"{value:.15g}" for value in draws], dtype=series.dtype)
     return pd.Series(draws).astype(series.dtype).array

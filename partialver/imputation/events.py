@@ -9,6 +9,8 @@ import pandas as pd
 from partialver.errors import Note, listing
 from partialver.messages import python_only
 
+_ASKED = ("carried through", "shift", "constant within clusters")  # These get a note each.
+
 
 class Event(NamedTuple):
     column: Any  # the one being imputed, or carried through
@@ -31,10 +33,10 @@ def tabulate_events(events: Iterable[Event]) -> pd.DataFrame:
 def event_notes(events: Iterable[Event], *, brief: bool = True) -> list[Note]:
     """A note for each carried column, and one warning for all the interventions in the models."""
     unique = distinct(events)
-    notes = [Note(f"{e.column!r}: " + e.detail, e.serious) for e in unique if e.event == "carried through" or not brief]
-    others = dict.fromkeys(f"{e.event} ({e.column!r})" for e in unique if e.event != "carried through")
+    notes = [Note(f"{e.column!r}: " + e.detail, e.serious) for e in unique if e.event in _ASKED or not brief]
+    others = dict.fromkeys(f"{e.event} ({e.column!r})" for e in unique if e.event not in _ASKED)
     if brief and others:
-        serious = any(e.serious for e in unique if e.event != "carried through")
+        serious = any(e.serious for e in unique if e.event not in _ASKED)
         notes.append(
             Note(f"The imputation models needed help with: {listing(others)}." + python_only(" See .events."), serious)
         )

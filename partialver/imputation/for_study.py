@@ -1,6 +1,6 @@
 """Imputation models for a study, which must keep every interaction that its analysis uses."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -17,6 +17,7 @@ from partialver.errors import DataError, Note, plural
 from partialver.imputation.events import Event
 from partialver.imputation.lost_values import doubts_about_loss
 from partialver.imputation.plan import Plan, Target, make_plan
+from partialver.imputation.requests import Requests
 
 
 def imputable(patients: Patients) -> Patients:
@@ -38,7 +39,7 @@ def coded_frame(patients: Patients) -> pd.DataFrame:
     return pd.concat([binary, patients.covariates], axis=1)
 
 
-def study_plan(patients: Patients, models: Mapping[Any, Any], predictors: Mapping[Any, list[tuple[Any, ...]]]) -> Plan:
+def study_plan(patients: Patients, requests: Requests) -> Plan:
     """Saturated models if the strata can bear them; otherwise the tests and disease fully crossed, plus covariates.
 
     A lost value may have decided who was verified, so it is predicted from each patient's status (diseased, healthy
@@ -46,9 +47,9 @@ def study_plan(patients: Patients, models: Mapping[Any, Any], predictors: Mappin
     """
     frame, analysed, disease = coded_frame(patients), patients.analysed, patients.disease
     numeric, events = many_valued(patients.covariates), []
-    as_numbers = any(model in ("pmm", "linear") or hasattr(model, "fit") for model in models.values())
+    as_numbers = any(model in ("pmm", "linear") or hasattr(model, "fit") for model in requests.models.values())
     unverified = not numeric and nobody_verified(analysed.counts).any()
-    if not (numeric or unverified or as_numbers):
+    if not (numeric or unverified or as_numbers or patients.clusters):
         defaults = dict.fromkeys(frame, "saturated")
     else:
         defaults = dict.fromkeys([*patients.tests, disease], "logistic") | dict.fromkeys(numeric, "pmm")
@@ -68,7 +69,11 @@ def study_plan(patients: Patients, models: Mapping[Any, Any], predictors: Mappin
         frame[status] = pd.Categorical.from_codes(patients.status, ["diseased", "healthy", "unverified"])
         by_status = [(status, name) for name in numeric]
         terms |= dict.fromkeys(lost, _crossed([*patients.tests, status]) + covariates + by_status)
-    plan = make_plan(frame, defaults | dict(models), terms | dict(predictors))
+    if patients.cluster is not None:
+        frame[cluster := f"cluster by {patients.cluster_column}"] = patients.cluster
+        requests = replace(requests, cluster=cluster)
+    models = defaults | dict(requests.models)
+    plan = make_plan(frame, replace(requests, models=models, predictors=terms | dict(requests.predictors)))
 
     def turn(target: Target) -> int:  # The disease follows the values that were drawn without regard to it.
         name = plan.columns[target.column].name

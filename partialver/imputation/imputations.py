@@ -1,7 +1,7 @@
 """`impute`, and the sequence of completed frames that it gives."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar, overload
 
@@ -17,11 +17,14 @@ from partialver.display.numbers import blank_or, number
 from partialver.errors import DataError, Note, announce, listing, plural
 from partialver.imputation import diagnostics, engine, long_format
 from partialver.imputation.columns import plain
+from partialver.imputation.derived import with_room_for
 from partialver.imputation.engine import Filled
 from partialver.imputation.events import Event, distinct, event_notes, tabulate_events
 from partialver.imputation.figures import FIGURES
 from partialver.imputation.for_study import imputable, study_plan
-from partialver.imputation.plan import check_predictors, make_plan
+from partialver.imputation.plan import Plan, check_predictors, make_plan
+from partialver.imputation.requests import Requests
+from partialver.messages import option
 from partialver.result import Plottable
 
 T = TypeVar("T")
@@ -157,6 +160,11 @@ def impute(
     rng: Seed = 0,
     n_jobs: int = 1,
     progress: bool = True,
+    derived: Mapping[Any, str] | None = None,
+    bounds: Mapping[Any, Any] | None = None,
+    shift: Mapping[Any, Any] | None = None,
+    cluster: Any = None,
+    max_predictors: int | None = None,
 ) -> Imputations:
     """Fill the gaps in patient-level data m times, by chained equations.
 
@@ -168,7 +176,7 @@ def impute(
     m, cycles : int
         The number of imputations, and of passes through the columns in each.
     models : mapping from column to model, optional
-        ``"logistic"``, ``"multinomial"``, ``"saturated"``, ``"pmm"`` (predictive mean matching), ``"linear"``, a
+        ``"logistic"``, ``"multinomial"``, ``"ordinal"``, ``"saturated"``, ``"pmm"`` (mean matching), ``"linear"``, a
         scikit-learn classifier or regressor, or None to carry the column through. The default goes by type.
     predictors : mapping from column to list, or one list for all, optional
         Column names, and tuples of them for interactions. The default is every other column.
@@ -178,6 +186,17 @@ def impute(
         The number of joblib workers; -1 for every core.
     progress : bool
         Whether a run of over two seconds shows a progress bar on standard error.
+    derived : mapping from column to expression, optional
+        Such as ``{"bmi": "weight / height**2"}``. It follows its parts, and may predict any other column.
+    bounds : mapping from column to (lowest, highest), optional
+        None leaves an end open.
+    shift : mapping from column to number, optional
+        For data missing not at random: added to the imputed values or, for a binary or ordinal column, to the log
+        odds. A mapping from level to number says which level's.
+    cluster : str, optional
+        The column of clusters, which then get random intercepts. A study's own is used.
+    max_predictors : int, optional
+        Choose at most so many for each column. Beyond 60 columns, 25 are chosen unasked.
 
     Examples
     --------
@@ -187,25 +206,34 @@ def impute(
     (5, 0)
     """
     m, cycles = whole_number("m", m, 1, MAX_IMPUTATIONS), whole_number("cycles", cycles, 1, MAX_CYCLES)
-    if models is not None and not isinstance(models, Mapping):
-        raise DataError(f"models must map column names to models, as in {{'age': 'linear'}}; got {models!r}.")
-    notes: list[Note] = []
-    data = data if isinstance(data, Study) else as_pandas(data)
+    most = None if max_predictors is None else whole_number("max_predictors", max_predictors, 1, 10**6)
+    requests = Requests(models or {}, {}, derived or {}, bounds or {}, shift or {}, cluster, most)
+    data, seed = data if isinstance(data, Study) else as_pandas(data), entropy(rng)
     if isinstance(data, Study):
-        patients = imputable(patients_of(data))
-        frame, names = patients.source, [*data.tests, data.disease, *data.scores, *data.covariates]
-        plan = study_plan(patients, models or {}, check_predictors(predictors, names))
-        notes += coding_notes(data) + patients_of(data).exclusion_notes(gaps=False)
-        others = [name for name in frame if name not in names]
-        if others:
-            text = f"Not part of the study, so carried through as they are: {listing(map(repr, others))}."
-            notes.append(Note(text, bool(frame[others].isna().any(axis=None))))
+        frame, plan, notes = _for_study(data, requests, predictors)
     elif isinstance(data, pd.DataFrame) and data.size:
-        frame, notes = data.copy(), reading_notes(data)
-        plan = make_plan(frame, models or {}, check_predictors(predictors, list(frame)))
+        frame, notes = with_room_for(data, requests.derived), reading_notes(data)
+        plan = make_plan(frame, replace(requests, predictors=check_predictors(predictors, list(frame))))
     else:
         raise DataError("data must be a Study, or a DataFrame that is not empty.")
-    filled, events = engine.run(plan, frame, m, cycles, entropy(rng), n_jobs, progress)
+    filled, events = engine.run(plan, frame, m, cycles, seed, n_jobs, progress)
     if not filled:
         notes.append(Note("There is nothing to impute, so every frame is the original."))
-    return _gathered(frame, filled, m, events, notes, data if isinstance(data, Study) else None)
+    return replace(_gathered(frame, filled, m, events, notes, data if isinstance(data, Study) else None), seed=seed)
+
+
+def _for_study(study: Study, requests: Requests, predictors: Any) -> tuple[pd.DataFrame, Plan, list[Note]]:
+    patients = imputable(patients_of(study))
+    frame, names = patients.source, [*study.tests, study.disease, *study.scores, *study.covariates]
+    if requests.cluster not in (None, study.cluster):
+        raise DataError("A study's clusters are its own. Give " + option("cluster") + " to the study.")
+    if requests.derived or requests.max_predictors:
+        raise DataError(
+            "A study has models of its own. For derived columns or a choice of predictors, impute its table."
+        )
+    plan = study_plan(patients, replace(requests, cluster=None, predictors=check_predictors(predictors, names)))
+    notes = coding_notes(study) + patients_of(study).exclusion_notes(gaps=False)
+    if others := [name for name in frame if name not in [*names, study.cluster]]:
+        text = f"Not part of the study, so carried through as they are: {listing(map(repr, others))}."
+        notes.append(Note(text, bool(frame[others].isna().any(axis=None))))
+    return frame, plan, notes

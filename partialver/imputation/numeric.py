@@ -3,43 +3,57 @@
 from typing import Any
 
 import numpy as np
+import scipy
 
 from partialver.arguments import Array
 from partialver.imputation.design import Design
+from partialver.imputation.plan import Target
 from partialver.inference.learners import predictions
 
 DONORS = 5
 
 
-def linear(design: Design, target: Array, rng: np.random.Generator) -> Array:
-    """Draws from the posterior predictive distribution of Bayesian linear regression."""
-    _, drawn, sigma = _draw_regression(design.observed, target, rng)
-    return drawn @ design.missing + sigma * rng.standard_normal(design.missing.shape[1])
+def draw_regression(design: Design, target: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:
+    """The estimated coefficients, and a posterior draw of them and of the residual standard deviation."""
+    root, centre = np.linalg.cholesky(design.products), target.mean()
+    centred, size = target - centre, len(root)
+    whitened = np.linalg.solve(root, design.times(centred))
+    squares = max(centred @ centred - whitened @ whitened, 0)
+    sigma = float(np.sqrt(squares / rng.chisquare(max(len(target) - size, 1))))
+    both = np.linalg.solve(root.T, np.c_[whitened, whitened + sigma * rng.standard_normal(size)])
+    both[0] += centre
+    return both[:, 0], both[:, 1], sigma
 
 
-def mean_matching(design: Design, target: Array, rng: np.random.Generator) -> Array:
-    """Donors, as positions among the observed, whose fitted value is near the prediction from drawn coefficients."""
-    estimated, drawn, _ = _draw_regression(design.observed, target, rng)
-    return match(estimated @ design.observed, drawn @ design.missing, rng)
+def normal_within(mean: Array, sigma: float, target: Target, uniform: Array) -> Array:
+    """Draws from the shifted normal distribution, truncated to the bounds."""
+    mean, sigma = mean + target.shift, max(sigma, 1e-300)
+    low, high = ((end - mean) / sigma for end in target.bounds)
+    # Worked in the lower tail and on the log scale, so that a range far from the mean keeps its precision.
+    sign = np.where(low > -high, -1, 1)
+    first, last = (scipy.special.log_ndtr(end(sign * low, sign * high)) for end in (np.minimum, np.maximum))
+    deviate = scipy.special.ndtri_exp(np.logaddexp(first + np.log1p(-uniform), last + np.log(uniform)))
+    return np.clip(mean + sigma * sign * deviate, *target.bounds)  # Only rounding can lie outside.
 
 
-def by_regressor(regressor: Any, design: Design, target: Array, rng: np.random.Generator) -> Array:
+def by_regressor(regressor: Any, design: Design, target: Array, allowed: Array, rng: np.random.Generator) -> Array:
     """Mean matching on a learner's predictions. Donors come from outside the sample that it has overfitted."""
     sample = rng.integers(len(target), size=len(target))
-    donors = np.setdiff1d(np.arange(len(target)), sample)
+    donors = np.setdiff1d(allowed, sample)
     if len(donors) < DONORS:
-        donors = np.arange(len(target))
+        donors = allowed
     new = design.framed(np.c_[design.observed[:, donors], design.missing])
     predicted = predictions(regressor, design.framed(design.observed[:, sample]), target[sample], new, rng)
     return donors[match(predicted[: len(donors)], predicted[len(donors) :], rng)]
 
 
-def _draw_regression(design: Array, target: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:
-    root = np.linalg.inv(np.linalg.cholesky(design @ design.T))
-    estimated = root.T @ (root @ (design @ target))
-    residual = target - estimated @ design
-    sigma = float(np.sqrt(residual @ residual / rng.chisquare(max(len(target) - len(design), 1))))
-    return estimated, estimated + sigma * rng.standard_normal(len(design)) @ root, sigma
+def nearby(ordered: Array, recipients: Array, uniform: Array) -> Array:
+    """As `match`, for donors in order and with the random numbers given. Tied donors all share the draw."""
+    nearest = min(DONORS, len(ordered))
+    place, fraction = np.divmod(uniform * nearest, 1)
+    value = ordered[np.searchsorted((ordered[:-nearest] + ordered[nearest:]) / 2, recipients) + place.astype(np.intp)]
+    first, end = (np.searchsorted(ordered, value, side) for side in ("left", "right"))
+    return first + (fraction * (end - first)).astype(np.intp)
 
 
 def match(donors: Array, recipients: Array, rng: np.random.Generator) -> Array:
@@ -48,7 +62,8 @@ def match(donors: Array, recipients: Array, rng: np.random.Generator) -> Array:
     ordered = donors[order]
     nearest = min(DONORS, len(donors))
     # The nearest donors are neighbours in order, and the window moves on when the recipient passes its midpoint.
-    start = np.searchsorted((ordered[:-nearest] + ordered[nearest:]) / 2, recipients)
+    start, rank = np.empty(len(recipients), dtype=np.intp), np.argsort(recipients)  # A search in order is quicker.
+    start[rank] = np.searchsorted((ordered[:-nearest] + ordered[nearest:]) / 2, recipients[rank])
     chosen = start + rng.integers(nearest, size=len(recipients))
 
     is_new = np.r_[True, np.diff(ordered) > 1e-11 * (abs(ordered[0]) + abs(ordered[-1]))]

@@ -1,32 +1,43 @@
 """Which columns are imputed, by which model and from which predictors."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from partialver.arguments import choice, require_columns, several
+from partialver.arguments import Array, choice, require_columns, several
+from partialver.data.cluster_labels import cluster_codes
 from partialver.data.coding import MISSING_WORDS, key
 from partialver.data.covariates import is_numeral
 from partialver.errors import DataError, listing, plural
-from partialver.imputation.columns import CARRIED, MAX_LEVELS, Column, encode, kind_of, plain
+from partialver.imputation.choosing import Chooser
+from partialver.imputation.columns import CARRIED, Column, as_days, as_numbers, encode, kind_of, plain
+from partialver.imputation.derived import Derived, declare, in_order
 from partialver.imputation.events import Event
+from partialver.imputation.requests import UNBOUNDED, Requests, checked_bounds, checked_shift
 from partialver.inference.learners import is_classifier
 from partialver.messages import option, python_only
 
 DEFAULT_MODELS = {"binary": "logistic", "categorical": "multinomial", "numeric": "pmm"}
-FOR_CATEGORIES = ("logistic", "multinomial", "saturated")
+FOR_CATEGORIES = ("logistic", "multinomial", "ordinal", "saturated")
 _RARE = 5
-_KIND_NAMES = {"identifier": "an identifier or free text", "date": "a date or time", "text": "free text"}
+_KIND_NAMES = {
+    "identifier": "an identifier or free text",
+    "date": "dates that do not read in just one way",
+    "text": "free text",
+}
 
 
 class Target(NamedTuple):
     column: int
     model: Any
     terms: list[tuple[int, ...]]  # each a predictor, or the predictors of an interaction
+    bounds: tuple[float, float] = UNBOUNDED
+    shift: Array | float = 0.0  # of the values; of each level's log odds; or for "ordinal", of the cumulative log odds
+    of_clusters: bool = False  # whether the column is constant within clusters
 
 
 @dataclass(frozen=True)
@@ -36,15 +47,70 @@ class Plan:
     columns: list[Column]
     targets: list[Target]
     events: list[Event]
+    derived: Sequence[Derived] = ()
+    cluster: Array | None = None
+    within_clusters: frozenset[int] = frozenset()  # the columns that vary within them
+
+    @property
+    def filled(self) -> list[int]:
+        return [x.column for x in self.targets] + [x.column for x in self.derived if self.columns[x.column].gaps.any()]
 
 
-def make_plan(frame: pd.DataFrame, models: Mapping[Any, Any], predictors: Mapping[Any, list[tuple[Any, ...]]]) -> Plan:
-    named = {name for terms in predictors.values() for term in terms for name in term}
-    require_columns(frame.columns, [*frame.columns, *models, *predictors, *named])
-    columns, events = [], []
+def make_plan(frame: pd.DataFrame, requests: Requests, *, everything: bool = False) -> Plan:
+    """With `everything`, complete columns get models too."""
+    needs = in_order(requests.derived, list(frame))
+    predicting = {name for terms in requests.predictors.values() for term in terms for name in term}
+    named = predicting | {*requests.bounds, *requests.shift, *(part for parts in needs.values() for part in parts)}
+    require_columns(
+        frame.columns, [*frame.columns, *requests.models, *requests.predictors, *named, *several(requests.cluster)]
+    )
+    cluster = None if requests.cluster is None else cluster_codes(frame[requests.cluster])
+    columns, events = _columns(frame, requests, named)
+    position = {column.name: i for i, column in enumerate(columns)}
+    if named - set(position):
+        raise DataError(
+            f"{listing(map(repr, named - set(position)))} is carried through, so it cannot be a predictor or a part, "
+            "or have bounds or a shift."
+        )
+
+    bounds = {
+        name: checked_bounds(columns[position[name]], frame[name], given) for name, given in requests.bounds.items()
+    }
+    derived = declare(columns, requests.derived, needs, bounds)
+    within = frozenset(i for i, x in enumerate(columns) if cluster is not None and not _is_constant_within(x, cluster))
+    chooser, targets = Chooser(columns, requests.max_predictors), []
+    for i in sorted(range(len(columns)), key=lambda i: columns[i].gaps.sum()):
+        column, name = columns[i], columns[i].name
+        events += _level_events(column)
+        if name in needs or not (everything or column.gaps.any()):
+            continue
+        terms, chosen = _terms(i, columns, requests, derived, chooser)
+        model = requests.models.get(name, _default_model(column, frame[name]))
+        if model == "saturated" and not all(columns[j].levels for term in terms for j in term):
+            raise DataError(f"The saturated model for {name!r} needs categorical predictors only.")
+        target = Target(
+            i, model, terms, bounds.get(name, UNBOUNDED), of_clusters=cluster is not None and i not in within
+        )
+        if name in requests.shift:
+            target, shifted = _with_shift(target, column, frame[name], requests.shift[name])
+            chosen.append(shifted)
+        targets.append(target)
+        events += chosen + (_cluster_events(target, column) if cluster is not None else [])
+    for name in set(requests.shift) - {columns[target.column].name for target in targets}:
+        raise DataError(f"Column {name!r} has no gaps, so there is nothing to shift.")
+    return Plan(columns, targets, events, derived, cluster, within)
+
+
+def _columns(frame: pd.DataFrame, requests: Requests, named: set[Any]) -> tuple[list[Column], list[Event]]:
+    """Those that take part, and a record of those that are carried through."""
+    columns, events, models = [], [], requests.models
     for name in sorted(frame, key=str):
         series, kind = plain(frame[name]), kind_of(frame[name])
-        if name in models and models[name] is None:
+        if name in requests.derived:
+            columns.append(Column(name, series.to_numpy(dtype=float, na_value=np.nan)))
+        elif name == requests.cluster:
+            continue
+        elif name in models and models[name] is None:
             events.append(_carried(series, option("models") + " says to leave it", asked=True))
         elif kind == "empty":
             raise DataError(
@@ -53,27 +119,64 @@ def make_plan(frame: pd.DataFrame, models: Mapping[Any, Any], predictors: Mappin
                 + "."
             )
         elif name in models:
-            columns.append(encode(series, categorical=_is_for_categories(name, models[name], series)))
+            categorical = _is_for_categories(name, models[name], series)
+            columns.append(encode(series, categorical=categorical, ordinal=models[name] == "ordinal"))
+        elif kind == "date" and (name in named or as_days(series) is not None):
+            columns.append(encode(series, categorical=False))
         elif kind in CARRIED and name not in named:
             events.append(_carried(series, f"it looks like {_KIND_NAMES[kind]}", asked=False))
         else:
-            columns.append(encode(series, categorical=not _is_a_quantity(series, kind)))
+            quantity = kind == "numeric" or (kind == "identifier" and pd.api.types.is_numeric_dtype(series))
+            columns.append(encode(series, categorical=not quantity))
+    return columns, events
 
-    position = {column.name: i for i, column in enumerate(columns)}
-    if named - set(position):
-        raise DataError(f"{listing(map(repr, named - set(position)))} is carried through, so it cannot be a predictor.")
-    targets = []
-    for i in sorted(range(len(columns)), key=lambda i: columns[i].gaps.sum()):
-        column = columns[i]
-        events += _level_events(column)
-        if column.gaps.any():
-            terms = predictors.get(column.name, [(name,) for name in position])
-            found = {tuple(sorted(position[name] for name in term)) for term in terms if column.name not in term}
-            model = models.get(column.name, DEFAULT_MODELS[column.kind])
-            targets.append(Target(i, model, sorted(found, key=lambda term: (len(term), term))))
-            if model == "saturated" and not all(columns[j].levels for term in found for j in term):
-                raise DataError(f"The saturated model for {column.name!r} needs categorical predictors only.")
-    return Plan(columns, targets, events)
+
+def _default_model(column: Column, series: pd.Series) -> str:
+    return (
+        "ordinal"
+        if column.kind == "categorical" and getattr(series.dtype, "ordered", False)
+        else DEFAULT_MODELS[column.kind]
+    )
+
+
+def _terms(
+    i: int, columns: list[Column], requests: Requests, derived: list[Derived], chooser: Chooser
+) -> tuple[list[tuple[int, ...]], list[Event]]:
+    """A column is never predicted from itself, nor from anything that is derived from it."""
+    position = {column.name: j for j, column in enumerate(columns)}
+    barred, events = {i} | {each.column for each in derived if i in each.parts}, list[Event]()
+    if columns[i].name in requests.predictors:
+        terms = {tuple(sorted(position[name] for name in term)) for term in requests.predictors[columns[i].name]}
+    else:
+        kept, events = chooser.among(i, [j for j in range(len(columns)) if j not in barred])
+        terms = {(j,) for j in kept}
+    return sorted((term for term in terms if barred.isdisjoint(term)), key=lambda term: (len(term), term)), events
+
+
+def _with_shift(target: Target, column: Column, series: pd.Series, given: Any) -> tuple[Target, Event]:
+    shift, words = checked_shift(column, series, given, target.model)
+    if not column.levels and target.model != "linear":
+        moved = column.values + shift
+        if not ((moved >= target.bounds[0]) & (moved <= target.bounds[1])).any():
+            raise DataError(f"A shift of {given:g} puts every value of {column.name!r} outside its bounds.")
+    return target._replace(shift=shift), Event(column.name, "shift", words)
+
+
+def _is_constant_within(column: Column, cluster: Array) -> bool:
+    """Whether no cluster has two different values, although some have more than one row observed."""
+    values, cluster = column.values[~column.gaps], cluster[~column.gaps]
+    last = np.zeros(cluster.max(initial=0) + 1)
+    last[cluster] = values
+    return bool((last[cluster] == values).all() and len(np.unique(cluster)) < len(cluster))
+
+
+def _cluster_events(target: Target, column: Column) -> list[Event]:
+    if target.of_clusters:
+        return [Event(column.name, "constant within clusters", "It is imputed once for each cluster that lacks it.")]
+    if isinstance(target.model, str) and target.model != "saturated" and len(column.levels) <= 2:
+        return []
+    detail = "This model has no random intercept, so its imputed values are too little alike within clusters."
+    return [Event(column.name, "single-level model", detail, True)]
 
 
 def check_predictors(predictors: Any, names: list[Any]) -> dict[Any, list[tuple[Any, ...]]]:
@@ -86,12 +189,6 @@ def check_predictors(predictors: Any, names: list[Any]) -> dict[Any, list[tuple[
     }
 
 
-def _is_a_quantity(series: pd.Series, kind: str) -> bool:
-    if kind == "date":
-        return series.nunique() > min(MAX_LEVELS, series.count() / _RARE)
-    return kind == "numeric" or (kind == "identifier" and pd.api.types.is_numeric_dtype(series))
-
-
 def _is_for_categories(name: Any, model: Any, series: pd.Series) -> bool:
     if isinstance(model, str):
         choice(f"The model for {name!r}", model, (*FOR_CATEGORIES, "pmm", "linear"))
@@ -99,6 +196,9 @@ def _is_for_categories(name: Any, model: Any, series: pd.Series) -> bool:
             raise DataError(
                 f"Column {name!r} has {series.nunique()} values, too many for 'logistic'. Use 'multinomial'."
             )
+        if model == "ordinal" and not (getattr(series.dtype, "ordered", False) or as_numbers(series) is not None):
+            remedy = python_only("Make it an ordered category", "Give --order")
+            raise DataError(f"The order of the levels of {name!r} is not known, as 'ordinal' needs. " + remedy + ".")
         if model == "linear" and not (pd.api.types.is_float_dtype(series) or pd.api.types.is_integer_dtype(series)):
             raise DataError(f"Column {name!r} has dtype {series.dtype}, which cannot hold 'linear' draws. Use 'pmm'.")
         return model in FOR_CATEGORIES

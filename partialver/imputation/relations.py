@@ -108,7 +108,7 @@ def _linear(columns: list[Column], members: tuple[int, ...], logged: Array) -> R
     centre = x.mean(axis=1)
     x = x - centre[:, None]
     weights = np.r_[-1, np.linalg.lstsq(x[1:].T, x[0])[0]]
-    steps = np.array([0 if columns[i].levels else _step(row) for i, row in zip(members, raw, strict=True)])
+    steps = np.array([0 if columns[i].levels else rounding_step(row) for i, row in zip(members, raw, strict=True)])
     slack = abs(weights * steps) @ np.divide(1, raw, out=np.ones_like(raw), where=logged[:, None])
     residual = weights @ x
     if residual.var() > _EXACT * x[0].var() or (abs(residual) > slack + 1e-5 * x[0].std()).any():
@@ -132,7 +132,7 @@ def _most_skewed(columns: list[Column], members: list[int]) -> int | None:
     return max(sorted(members), key=lambda i: round(abs(pd.Series(columns[i].values).skew()), 6), default=None)
 
 
-def _step(values: Array) -> float:
+def rounding_step(values: Array) -> float:
     """The unit to which the values are rounded, or 0."""
     for places in range(7):
         scaled = values * 10**places

@@ -10,6 +10,7 @@ from partialver.errors import listing
 from partialver.imputation.events import Event
 from partialver.imputation.plan import Plan, Target
 from partialver.imputation.relations import Relation, find_relations
+from partialver.imputation.requests import UNBOUNDED
 
 
 class Compute(NamedTuple):
@@ -28,7 +29,7 @@ class Draw(NamedTuple):
 def schedule(plan: Plan) -> tuple[list[Draw | Compute], list[Event]]:
     """In each row, a cell that the cells settled before it fix is computed, and is no predictor of them."""
     targets = {target.column: target for target in plan.targets}
-    relations = [relation for relation in find_relations(plan.columns) if _in_use(relation, targets)]
+    relations = [relation for relation in _found(plan) if _in_use(relation, targets)]
     one_way = [r for r in relations if len(r.members) == 2 and len(r.formulas) == 1]
     known = [~column.gaps for column in plan.columns]
     follows: dict[int, dict[int, Array]] = {i: {} for i in range(len(known))}  # [a][b]: rows where a follows b's draw
@@ -71,6 +72,15 @@ def _order(targets: list[int], relations: list[Relation], one_way: list[Relation
         joined = {place[i] for i in relation.members if i in place}
         place = {column: min(joined) if position in joined else position for column, position in place.items()}
     return sorted(targets, key=lambda i: (place[i], *(any(i == r.last for r in rs) for rs in (one_way, relations))))
+
+
+def _found(plan: Plan) -> Iterator[Relation]:
+    """Among the columns that are not declared derived. A column under the user's own constraints is never computed."""
+    kept = [i for i in range(len(plan.columns)) if i not in {derived.column for derived in plan.derived}]
+    drawn = {x.column for x in plan.targets if np.any(x.shift) or x.of_clusters or x.bounds != UNBOUNDED}
+    for members, formulas, last in find_relations([plan.columns[i] for i in kept]):
+        allowed = {kept[i]: formula for i, formula in formulas.items() if kept[i] not in drawn}
+        yield Relation(tuple(kept[i] for i in members), allowed, None if last is None else kept[last])
 
 
 def _in_use(relation: Relation, targets: dict[int, Target]) -> bool:

@@ -112,6 +112,18 @@ class Posterior:
         widest = max(np.einsum("ij,ij->i", design @ block, design).max() for block in blocks)
         self.sparse = bool(self.fit.separated or widest > _WIDE**2)
 
+    def follow(self, design: Array) -> bool:
+        """Move to the fit of a design that has changed a little, keeping the information. False if it is too far."""
+        coefficients, trials = self.fit.coefficients, self._counts.sum(axis=0)
+        for _ in range(3):
+            score = ((self._counts[:-1] - trials * class_probabilities(design, coefficients)[:-1]) @ design).ravel()
+            step = self.fit.covariance @ score
+            coefficients = coefficients + step.reshape(coefficients.shape)
+            if score @ step < 10:  # The information is good to a few per cent, and so is this step of a few errors.
+                self.fit = self.fit._replace(coefficients=coefficients)
+                return True
+        return False
+
     def draw(self, rng: np.random.Generator) -> Array:
         mode = self.fit.coefficients
         if self.sparse:

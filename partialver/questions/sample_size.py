@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from partialver.arguments import Array, Seed, choice, fraction, positive_number, several
+from partialver.arguments import Array, Seed, choice, entropy, fraction, positive_number, several
 from partialver.data.study import Study
 from partialver.display.blocks import Block
 from partialver.display.numbers import number, percent
@@ -136,7 +136,8 @@ def sample_size(
     if len(several(measure)) != 1 or len(several(c)) != 1:
         raise DataError("sample_size takes one measure and one c at a time.")
 
-    quantities, fit, counts, notes = _prepare(source, method, rng, measure, c, contrast)
+    seed = entropy(rng)
+    quantities, fit, counts, notes = _prepare(source, method, seed, measure, c, contrast)
     estimate, se = _estimate(quantities, fit, positions, interval, notes)
 
     margin = float(critical_value(level)) * se / (abs(estimate) if interval == "log" else 1)
@@ -163,7 +164,7 @@ def sample_size(
     if fit.is_clustered:  # The size is in rows, in clusters like the pilot's.
         row["clusters"] = math.ceil(n * (estimate_rows(quantities.of(fit), fit).per_test.df + 1) / total)
     texts = announce(Note(note.text) for note in notes)
-    return SampleSizeResult(pd.DataFrame([row]), texts, n, additional, verified)
+    return SampleSizeResult(pd.DataFrame([row]), texts, n, additional, verified, seed=seed)
 
 
 def _estimate(

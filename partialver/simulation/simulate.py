@@ -132,7 +132,7 @@ def simulate(
         frames.append(pd.concat([frame, pd.DataFrame(columns | {"discarded": total.discarded})], axis=1))
     frame = pd.concat(frames, ignore_index=True)
     problems = list(dict.fromkeys(text for total in totals.values() for text in total.problems))
-    return SimulationResult(frame, announce(saved.notes + _notes(frame, problems)), level)
+    return SimulationResult(frame, announce(saved.notes + _notes(frame, problems)), level, seed=saved.seed)
 
 
 def _labelled(scenarios: Any) -> dict[Any, Scenario]:

@@ -62,17 +62,15 @@ def test_only_the_imputed_cells_are_stored():
     assert (sizes[1] - sizes[0]) / 40 < 10 * GAPPY.isna().sum().sum()
 
 
-def test_identifiers_dates_and_text_are_carried_through():
+def test_identifiers_and_text_are_carried_through():
     extra = GAPPY.assign(
         patient_id=np.arange(300) * 7,
-        seen=pd.date_range("2020-01-01", periods=300),
-        typed=["2021-03-04", "2021-05-06", "2021-07-08"] * 100,
         remark=[f"remark {i % 200}" for i in range(300)],
     )
     result = pv.impute(extra, m=1, cycles=2)
     pd.testing.assert_frame_equal(result[0], extra.assign(**pv.impute(GAPPY, m=1, cycles=2)[0]))
-    assert all(noted(result, name, "carried through") for name in ("patient_id", "seen", "typed", "remark"))
-    for name in ("seen", "patient_id"):
+    assert all(noted(result, name, "carried through") for name in ("patient_id", "remark"))
+    for name in ("remark", "patient_id"):
         with pytest.warns(pv.PartialVerWarning, match=f"'{name}'.*keeps its 1 gap"):
             pv.impute(extra.assign(**{name: extra[name].shift()}), m=1, cycles=1)
 

@@ -20,6 +20,7 @@ from partialver.imputation.diagnostics import unmixed_notes
 from partialver.imputation.events import event_notes
 from partialver.imputation.for_study import coded_frame, covered_by, from_finished, imputable, study_plan, with_values
 from partialver.imputation.lost_values import gap_assumption
+from partialver.imputation.requests import Requests
 
 
 def fill_tests_and_covariates(
@@ -31,7 +32,7 @@ def fill_tests_and_covariates(
     """
     kept = imputable(patients)
     frame = coded_frame(kept)
-    filled, events = engine.run(study_plan(kept, {}, {}), frame, m, cycles, int(rng.integers(2**63)), 1, True)
+    filled, events = engine.run(study_plan(kept, Requests()), frame, m, cycles, int(rng.integers(2**63)), 1, True)
     filled.pop(kept.disease, None)
     notes = gap_assumption(list(filled), kept.never_done) + unmixed_notes(filled)
     gaps = kept.total() - kept.analysed.total()

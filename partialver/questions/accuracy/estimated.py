@@ -88,7 +88,7 @@ def estimated(kind: type[E], analysis: Analysis) -> E:
     if analysis.patients.by_score:
         raise DataError("For the area under the curve, use " + call("roc") + ".")
     answer = Answer.to(analysis)
-    return kind(answer.frame, announce(notes_for(analysis, answer.outcome)), answer)
+    return kind(answer.frame, announce(notes_for(analysis, answer.outcome)), answer, seed=analysis.seed)
 
 
 def answer_of(result: Any) -> Answer:

@@ -177,7 +177,7 @@ def mnar_analysis(
 
     table, conclusions = tipping_points(base, at, odds, moved, thresholds, targeted=target is not None)
     frame = frame.reset_index(0).reset_index(drop=True)
-    return MNARResult(frame, announce(notes), tuple(conclusions), base, moved, table)
+    return MNARResult(frame, announce(notes), tuple(conclusions), base, moved, table, seed=base.seed)
 
 
 def _light(fit: Fit) -> Uncertainty:

@@ -132,7 +132,9 @@ def paired_tests(
     frame = _every_test(tables, rule, adjust, least)
     notes = announce([*study_notes(analysis), *fit.notes, *_notes(analysis, tables)])
     conclusion = conclude(frame[frame["recommended"]].set_index("hypothesis"), rule, mean, names, alpha)
-    return PairedResult(frame, notes, conclusion, rule.reason, analysis, names, _predictive(analysis, tables, least))
+    return PairedResult(
+        frame, notes, conclusion, rule.reason, analysis, names, _predictive(analysis, tables, least), seed=analysis.seed
+    )
 
 
 def _for_clusters(analysis: Analysis, fit: Fit, pair: tuple[int, int], adjust: str, alpha: float) -> PairedResult:
@@ -149,7 +151,7 @@ def _for_clusters(analysis: Analysis, fit: Fit, pair: tuple[int, int], adjust: s
     text = "The score tests of predictive values assume independent rows, so they are NaN. Use " + call("compare") + "."
     notes = announce([*study_notes(analysis), *fit.notes, Note(text)])
     conclusion = conclude(frame.set_index("hypothesis"), CLUSTERED, among(fit.masses, pair), names, alpha)
-    return PairedResult(frame, notes, conclusion, CLUSTERED.reason, analysis, names, predictive)
+    return PairedResult(frame, notes, conclusion, CLUSTERED.reason, analysis, names, predictive, seed=analysis.seed)
 
 
 def _every_test(tables: Array, rule: Rule, adjust: str, least: dict[str, Array]) -> pd.DataFrame:

@@ -108,13 +108,20 @@ def _as_f(test: Test) -> pd.Series:
     return pd.Series(test._replace(statistic=test.statistic / np.maximum(test.df, 1))._asdict()).astype(float)
 
 
-def pool(estimates: Any, variances: Any = None, *, df_complete: float | None = None, level: float = 0.95) -> PoolResult:
+def pool(
+    estimates: Any,
+    variances: Any = None,
+    *,
+    df_complete: float | None = None,
+    level: float = 0.95,
+    exponentiate: bool = False,
+) -> PoolResult:
     """Combine the analyses of m imputed data sets by Rubin's rules.
 
     Parameters
     ----------
-    estimates : array of shape (m,) or (m, terms), DataFrame, list of Series, or list of fitted models
-        One entry for each imputation. Fitted statsmodels results bring their own covariances.
+    estimates : array of shape (m,) or (m, terms), DataFrame, or list of Series, dictionaries or fits
+        One entry for each imputation. Fitted statsmodels results and marginal effects bring their covariances.
     variances : array of the same shape, or covariance matrices of shape (m, terms, terms)
         Squared standard errors, not standard errors.
     df_complete : float, optional
@@ -122,6 +129,8 @@ def pool(estimates: Any, variances: Any = None, *, df_complete: float | None = N
         residual degrees of freedom, or its clusters less one if its variance is cluster-robust; otherwise infinite.
     level : float
         The confidence level.
+    exponentiate : bool
+        Give odds or hazard ratios: pool on the log scale, then exponentiate the estimates and their limits.
 
     References
     ----------
@@ -167,4 +176,11 @@ def pool(estimates: Any, variances: Any = None, *, df_complete: float | None = N
     notes = given.notes + [
         Note(f"{term} has no variance at all, so its interval has no width.") for term in frame["term"][se == 0]
     ]
+    if exponentiate:
+        frame.loc[[term not in given.components for term in given.terms], ["estimate", "low", "high"]] = np.exp(
+            frame[["estimate", "low", "high"]]
+        )
+        notes.append(
+            Note("Estimates and limits are exponentiated. Standard errors and covariances are on the log scale.")
+        )
     return PoolResult(frame, announce(notes), moments, df_complete, level, source)

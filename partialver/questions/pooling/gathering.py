@@ -1,5 +1,7 @@
 """Bring the many forms in which users hold m analyses into one."""
 
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +39,7 @@ def gather(estimates: Any, variances: Any) -> Analyses:
         raise DataError(f"{_ANALYSE_FIRST} If these are tables of results, give pool(estimates, variances).")
     if len(estimates) < 2:
         raise DataError(f"Pooling needs the estimates of at least 2 imputations; got {len(estimates)}.")
-    if all(hasattr(fit, "params") and hasattr(fit, "cov_params") for fit in estimates):
+    if all(hasattr(fit, "margeff_se") or (hasattr(fit, "params") and hasattr(fit, "cov_params")) for fit in estimates):
         if variances is not None:
             raise DataError("Fitted models bring their own covariances, so leave out variances.")
         return _from_models(estimates)
@@ -108,8 +110,19 @@ def _from_models(models: list[Any]) -> Analyses:
 
 
 def _entries(given: Any) -> list[Any]:
+    """One for each imputation. A dictionary of lists is by term, as for a DataFrame; any other is by imputation."""
     given = as_pandas(given)
-    return [row for _, row in given.iterrows()] if isinstance(given, pd.DataFrame) else several(given)
+    if isinstance(given, Mapping):
+        by_term = all(isinstance(x, list | tuple | np.ndarray) for x in given.values())
+        if by_term and len(set(map(len, given.values()))) > 1:
+            raise DataError("Each term must have one value for each imputation, and some have fewer.")
+        if given and all(isinstance(x, Real) for x in given.values()):
+            raise DataError(
+                "A dictionary of numbers looks like one analysis. Give a list, with one for each imputation."
+            )
+        given = pd.DataFrame(given) if by_term else list(given.values())
+    entries = [row for _, row in given.iterrows()] if isinstance(given, pd.DataFrame) else several(given)
+    return [pd.Series(entry) if isinstance(entry, Mapping) else entry for entry in entries]
 
 
 def numbers(entries: list[Any], labels: list[Any] | None, name: str) -> Array:

@@ -21,6 +21,8 @@ class Fitted(NamedTuple):
 
 
 def read_fit(fit: Any) -> Fitted:
+    if hasattr(fit, "margeff_se"):
+        return _marginal_effects(fit)
     model: Any = getattr(fit, "model", None)
     covariance = np.array(fit.cov_params(), dtype=float, ndmin=2)
     if covariance.shape != (np.size(fit.params),) * 2:
@@ -48,6 +50,23 @@ def read_fit(fit: Any) -> Fitted:
     frame = pd.DataFrame(covariance, index=terms, columns=terms)
     aliased = list(terms[_aliased(fit, model, len(terms))])
     return Fitted(estimates, frame, aliased, components, *_degrees_of_freedom(fit, model), bool(converged), notes)
+
+
+def _marginal_effects(effects: Any) -> Fitted:
+    """From ``get_margeff()``. A multinomial model's come by outcome, with variances but no covariances."""
+    if np.size(effects.margeff_se) != np.size(effects.margeff) or effects.margeff_se is None:
+        raise DataError("These marginal effects have no standard errors. Average them, or take them at one point.")
+    table, whole = effects.summary_frame(), read_fit(effects.results)
+    terms = pd.Index([": ".join(map(str, x)) if isinstance(x, tuple) else x for x in table.index])
+    single = np.ndim(effects.margeff) == 1
+    covariance = effects.margeff_cov if single else np.diag(table.iloc[:, 1] ** 2)
+    notes = [] if single else [Note("Covariances between outcomes' marginal effects are not used; make no joint test.")]
+    return whole._replace(
+        estimates=pd.Series(table.iloc[:, 0].to_numpy(), terms),
+        covariance=pd.DataFrame(np.atleast_2d(covariance), terms, terms),
+        aliased=[term for term in terms if term in whole.aliased],
+        notes=notes,
+    )
 
 
 def _is_a(model: Any, *families: str) -> bool:

@@ -153,4 +153,4 @@ def roc(
     """
     analysis = Analysis.set_up(study, method, rng, measures="auc", interval=interval, level=level, draws=draws)
     answer = Answer.to(analysis)
-    return CurveResult(answer.frame, announce(notes_for(analysis, answer.outcome)), answer)
+    return CurveResult(answer.frame, announce(notes_for(analysis, answer.outcome)), answer, seed=analysis.seed)

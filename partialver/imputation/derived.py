@@ -1,0 +1,184 @@
+"""Columns that the user declares to be functions of others."""
+
+import graphlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import Array
+from partialver.errors import DataError, listing, plural
+from partialver.imputation.columns import Column
+from partialver.imputation.expressions import columns_in, evaluate
+from partialver.imputation.relations import rounding_step
+
+_SECANT_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Derived:
+    column: int
+    steps: list[tuple[str, str]]  # names and expressions, in order; the last is this column's own
+    parts: dict[int, Column]  # the columns beneath it that are not derived themselves
+    limits: dict[int, tuple[float, float]]  # of a part that is solved for
+
+    def value(self, values: list[Array], rows: Array | slice = slice(None), *, strict: bool = True) -> Array:
+        known = {part.name: _labelled(part, values[i][rows]) for i, part in self.parts.items()}
+        for name, text in self.steps:
+            known[name] = evaluate(text, known)
+        if strict and not np.isfinite(known[name]).all():
+            raise DataError(
+                f"{name!r} = {text} is not finite for some values of its parts. Correct those, or bound them."
+            )
+        return known[name]
+
+    def solved(self, columns: list[Column]) -> dict[int, Array]:
+        """Where this column is observed and a part is not: the part to solve for, with its rows."""
+        rows, found = ~columns[self.column].gaps, {}
+        for i in self.parts:
+            if not columns[i].levels and columns[i].computable and (own := rows & columns[i].gaps).any():
+                found[i], rows = np.flatnonzero(own), rows & ~own
+        return found
+
+    def solutions(self, columns: list[Column], values: list[Array]) -> Iterator[tuple[int, Array, Array]]:
+        """For each part that is `solved`: its position, its rows, and the values that give what was observed.
+
+        If a draw of the other parts leaves no solution in range, they move toward their means until one does.
+        """
+        for part, rows in self.solved(columns).items():
+            target, local = columns[self.column].values[rows], [x[rows] for x in values]
+            free = [i for i in self.parts if i != part and not columns[i].levels and columns[i].computable]
+            for attempt in range(12):
+                failed = ~self._solve(part, local, target, columns[part].whole)
+                if not failed.any():
+                    break
+                for i in free:  # In the end, toward whichever end of their range is left to try.
+                    goal = (np.nanmean, np.nanmin, np.nanmax)[attempt // 4](columns[i].values)
+                    moved = goal if attempt % 4 == 3 else (local[i] + goal) / 2
+                    local[i] = np.where(
+                        failed & columns[i].gaps[rows], np.round(moved) if columns[i].whole else moved, local[i]
+                    )
+            if not self._solve(part, local, target, columns[part].whole).all():
+                raise _unsolvable(columns[self.column].name, len(rows))
+            yield from ((i, rows, local[i]) for i in (part, *free) if columns[i].gaps[rows].any())
+
+    def _solve(self, part: int, local: list[Array], target: Array, whole: bool) -> Array:
+        """By the secant method, in place. Gives whether each row has a solution within the part's limits."""
+
+        def miss(x: Array) -> Array:
+            return self.value([x if i == part else other for i, other in enumerate(local)], strict=False) - target
+
+        old, new, tolerance = local[part], local[part] * 1.01 + 0.01, 1e-11 * (abs(target) + 1e-3)
+        with np.errstate(all="ignore"):
+            for _ in range(_SECANT_STEPS):
+                gap = miss(new)
+                moving = abs(gap) > tolerance
+                if not moving.any():
+                    break
+                step = np.where(moving, gap * (new - old) / (gap - miss(old)), 0)
+                old, new = (
+                    new,
+                    np.maximum(
+                        new - step, np.where(new > 0, new / 4, -np.inf) if self.limits[part][0] > 0 else -np.inf
+                    ),
+                )
+            new = new.round() if whole else new.round(10) + 0.0
+            slack = abs(miss(new + 0.5) - miss(new - 0.5)) / 2 if whole else 0
+            good = (
+                (abs(miss(new)) <= 1e3 * tolerance + slack)
+                & (new >= self.limits[part][0])
+                & (new <= self.limits[part][1])
+            )
+        local[part] = np.where(good, new, local[part])
+        return good
+
+
+def _labelled(column: Column, values: Array) -> Array:
+    if not column.levels:
+        return values
+    numeric = all(isinstance(level, int | float) for level in column.levels)
+    return np.array(column.levels, dtype=float if numeric else object)[np.nan_to_num(values).astype(np.intp)]
+
+
+def _unsolvable(name: Any, rows: int) -> DataError:
+    return DataError(
+        f"{name!r} is observed in {plural(rows, 'row')} where a part of it is missing, and no value of that part can "
+        "be found to match. Blank it in those rows."
+    )
+
+
+def in_order(derived: Mapping[Any, Any], names: list[Any]) -> dict[Any, list[str]]:
+    """Each derived column's own parts, with every column after those it needs."""
+    needs = {name: columns_in(text, list(dict.fromkeys([*names, *derived]))) for name, text in derived.items()}
+    try:
+        return {name: needs[name] for name in graphlib.TopologicalSorter(needs).static_order() if name in needs}
+    except graphlib.CycleError as error:
+        raise DataError(f"The derivation is circular: {' needs '.join(map(repr, error.args[1][::-1]))}.") from None
+
+
+def declare(
+    columns: list[Column],
+    derived: Mapping[Any, str],
+    needs: dict[Any, list[str]],
+    bounds: Mapping[Any, tuple[float, float]],
+) -> list[Derived]:
+    """Check each derivation against all that was observed."""
+    position, found = {column.name: i for i, column in enumerate(columns)}, dict[Any, Derived]()
+    for name, parts in needs.items():
+        inner = [found[part] for part in parts if part in found]
+        base = {position[part] for part in parts if part not in found} | {i for each in inner for i in each.parts}
+        steps = [*dict.fromkeys(step for each in inner for step in each.steps), (name, derived[name])]
+        limits = {i: bounds.get(columns[i].name) or _natural_limits(columns[i]) for i in base}
+        found[name] = Derived(position[name], steps, {i: columns[i] for i in sorted(base)}, limits)
+        _check(found[name], columns)
+    return list(found.values())
+
+
+def _natural_limits(column: Column) -> tuple[float, float]:
+    lowest = np.nanmin(column.values)
+    return (1e-300 if lowest > 0 else 0 if lowest == 0 else -np.inf), np.inf
+
+
+def _check(derived: Derived, columns: list[Column]) -> None:
+    own, whole = columns[derived.column], ~np.any([columns[i].gaps for i in derived.parts], axis=0)
+    rows = np.flatnonzero(whole)
+    expected = derived.value([column.values for column in columns], rows)
+    if not own.gaps.all() and len(rows):
+        observed = own.values[~own.gaps]
+        step = 0 if set(observed) <= {0, 1} else rounding_step(observed)
+        wrong = abs(own.values[rows] - expected) > 0.51 * step + 0.02 * expected.std() + 1e-6 * abs(expected)
+        if wrong.any():
+            first = np.flatnonzero(wrong)[0]
+            raise DataError(
+                f"{own.name!r} is not {derived.steps[-1][1]} in {plural(int(wrong.sum()), 'row')}: one has "
+                f"{own.values[rows][first]:g} for {expected[first]:g}. Correct the expression, or drop the column to "
+                "have it made afresh."
+            )
+    pinned = ~own.gaps & ~whole
+    if pinned.sum() > sum(map(len, derived.solved(columns).values())):
+        raise _unsolvable(own.name, int(pinned.sum()))
+    start = [
+        np.where(x.gaps, np.nanmedian(x.values).round() if x.levels or x.whole else np.nanmedian(x.values), x.values)
+        if i in derived.parts
+        else x.values
+        for i, x in enumerate(columns)
+    ]
+    list(derived.solutions(columns, start))
+
+
+def with_room_for(frame: pd.DataFrame, derived: Mapping[Any, Any]) -> pd.DataFrame:
+    """The frame with a column for each derivation that it lacks, and with floats in any that has gaps to fill."""
+    frame = frame.copy()
+    for name in derived:
+        if name not in frame:
+            frame[name] = np.nan
+        elif frame[name].isna().any() and frame[name].dtype != "boolean":
+            try:
+                frame[name] = frame[name].astype(float)
+            except (TypeError, ValueError) as error:
+                raise DataError(
+                    f"The derived column {name!r} must hold numbers, not {listing(frame[name].dropna()[:1])}."
+                ) from error
+    return frame
