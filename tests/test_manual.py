@@ -41,7 +41,7 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, capsys):
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
 def test_the_examples_run(script, capsys):
     runpy.run_path(str(script))
-    assert "Sensitivity" in capsys.readouterr().out
+    assert re.search("Sensitivity|coverage +bias", capsys.readouterr().out)
 
 
 def test_the_reference_has_every_public_name():

@@ -56,6 +56,8 @@ class Frozen:
         chosen = chosen[design.chosen]
         if not column.levels:
             estimated, drawn, sigma = numeric.draw_regression(design, values, rng)
+            if target.model == "linear":
+                drawn, sigma = numeric.draw_within(design, values, target.bounds, rng)
             order = np.lexsort((rng.random(len(seen)), fitted := design.fitted(estimated).round(10)))
             return _Model(target, chosen, drawn, sigma, seen[order], fitted[order])
         level = values.astype(np.intp)

@@ -9,6 +9,7 @@ from partialver.arguments import Array
 from partialver.imputation.design import Design
 from partialver.imputation.plan import Target
 from partialver.inference.learners import predictions
+from partialver.inference.truncated import draw_truncated, log_mass
 
 DONORS = 5
 
@@ -23,6 +24,21 @@ def draw_regression(design: Design, target: Array, rng: np.random.Generator) -> 
     both = np.linalg.solve(root.T, np.c_[whitened, whitened + sigma * rng.standard_normal(size)])
     both[0] += centre
     return both[:, 0], both[:, 1], sigma
+
+
+def draw_within(
+    design: Design, target: Array, bounds: tuple[float, float], rng: np.random.Generator
+) -> tuple[Array, float]:
+    """A draw of the coefficients and the deviation of the normal model whose part within the bounds fits the data."""
+    estimated, drawn, sigma = draw_regression(design, target, rng)
+    if np.isinf(bounds).all() or not sigma > 1e-6 * target.std() > 0:
+        return drawn, sigma
+    if log_mass(*((end - design.fitted(estimated)) / sigma for end in bounds)).mean() > -1e-3:
+        return drawn, sigma
+    try:
+        return draw_truncated(design.observed, target, bounds, estimated, rng)
+    except np.linalg.LinAlgError:  # A group of patients who all lie on a bound has no finite mean.
+        return drawn, sigma
 
 
 def normal_within(mean: Array, sigma: float, target: Target, uniform: Array) -> Array:
@@ -64,13 +80,16 @@ def match(donors: Array, recipients: Array, rng: np.random.Generator) -> Array:
     # The nearest donors are neighbours in order, and the window moves on when the recipient passes its midpoint.
     start, rank = np.empty(len(recipients), dtype=np.intp), np.argsort(recipients)  # A search in order is quicker.
     start[rank] = np.searchsorted((ordered[:-nearest] + ordered[nearest:]) / 2, recipients[rank])
-    chosen = start + rng.integers(nearest, size=len(recipients))
+    # Where gaps outnumber donors, the same five serve in every imputation. Bayesian bootstrap weights keep them from
+    # passing for the whole distribution.
+    weights = np.r_[0, np.cumsum(rng.standard_exponential(len(order)))]
+    point = weights[start] + rng.random(len(start)) * (weights[start + nearest] - weights[start])
+    chosen = start + sum(weights[start + step] < point for step in range(1, nearest))
 
     is_new = np.r_[True, np.diff(ordered) > 1e-11 * (abs(ordered[0]) + abs(ordered[-1]))]
     if is_new.all():
         return order[chosen]
-    # Tied donors, as categorical predictors give, all share the draw. Bayesian bootstrap weights among them
-    # supply the uncertainty that the drawn coefficients then cannot.
+    # Tied donors, as categorical predictors give, all share the draw.
     group = np.cumsum(is_new) - 1
     order = order[np.argsort(group * len(order) + order)]
     edges = np.r_[np.flatnonzero(is_new), len(order)]

@@ -85,10 +85,13 @@ class Step:
     def _predictions(self, rng: np.random.Generator, events: list[Event]) -> tuple[Array, Array, float]:
         """The fit to the observed, a draw of the means of the gaps, and a draw of the residual standard deviation."""
         design = self._design(events)
-        if (model := self._two_level(design)) is None:
-            estimated, drawn, sigma = numeric.draw_regression(design, self._values, rng)
-            return design.fitted(estimated), drawn @ design.missing, sigma
-        return model.draw(self._values, rng)
+        if (model := self._two_level(design)) is not None:
+            return model.draw(self._values, rng)
+        if self._target.model == "linear":
+            drawn, sigma = numeric.draw_within(design, self._values, self._target.bounds, rng)
+            return np.empty(0), drawn @ design.missing, sigma
+        estimated, drawn, sigma = numeric.draw_regression(design, self._values, rng)
+        return design.fitted(estimated), drawn @ design.missing, sigma
 
     def _two_level(self, design: Design) -> RandomIntercepts | None:
         cluster = self._state.cluster

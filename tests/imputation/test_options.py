@@ -17,6 +17,7 @@ from partialver.cli import main
 from partialver.imputation.numeric import normal_within
 from partialver.imputation.plan import Target
 from partialver.inference.ordinal import ProportionalOdds
+from partialver.inference.truncated import draw_truncated
 from tests.helpers import noted, quiet
 
 BMI = {"bmi": "weight / height**2"}
@@ -226,3 +227,23 @@ def test_pooling_dictionaries_ratios_and_marginal_effects():
             np.testing.assert_allclose(
                 pv.pool([effects] * 2).to_frame()[["estimate", "se"]], effects.summary_frame().iloc[:, :2]
             )
+
+
+@pytest.mark.parametrize("bounds", [(0, np.inf), (-np.inf, 1.5), (0, 2.5)])
+def test_a_truncated_regression_recovers_the_model_behind_the_bounds(bounds):
+    rng = np.random.default_rng(0)
+    x = np.stack([np.ones(60_000), rng.normal(size=60_000)])
+    y = [1, 0.5] @ x + rng.normal(size=60_000)
+    x, y = x[:, (y > bounds[0]) & (y < bounds[1])], y[(y > bounds[0]) & (y < bounds[1])]
+    drawn, sigma = draw_truncated(x, y, bounds, np.linalg.lstsq(x.T, y)[0], rng)
+    np.testing.assert_allclose([*drawn, sigma], [1, 0.5, 1], atol=0.06)
+
+
+@pytest.mark.parametrize("shape", ["exponential", "lognormal", "uniform", "zeros"])
+def test_bounds_keep_the_mean_whatever_the_shape(shape):
+    rng = np.random.default_rng(0)
+    y = np.maximum(rng.normal(size=3000), 0) if shape == "zeros" else getattr(rng, shape)(size=3000)
+    data = pd.DataFrame({"x": rng.normal(size=3000), "y": np.where(rng.random(3000) < 0.4, np.nan, y)})
+    options = {"bounds": {"y": (0, 1 if shape == "uniform" else None)}, "models": {"y": "linear"}}
+    values = imputed(pv.impute(data, m=20, cycles=1, **options), "y", data)
+    assert values.min() >= 0 and abs(values.mean() - data.y.mean()) < 0.04 * data.y.std()
