@@ -15,6 +15,9 @@ from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.estimators.selection import SelectionModel
 from partialver.imputation.imputations import Imputations, impute
+from partialver.planning.power import power
+from partialver.planning.sample_size import sample_size
+from partialver.planning.verification import plan_verification
 from partialver.questions.accuracy import accuracy
 from partialver.questions.bounds import bounds
 from partialver.questions.comparison import compare
@@ -22,7 +25,6 @@ from partialver.questions.mnar import mnar_analysis
 from partialver.questions.paired_tests import paired_tests
 from partialver.questions.pooling import pool, pool_chi_square
 from partialver.questions.roc import roc
-from partialver.questions.sample_size import sample_size
 from partialver.questions.verification_check import check_verification
 from partialver.report.document import write_report
 from partialver.simulation.amputation import ampute
@@ -54,8 +56,10 @@ __all__ = [
     "impute",
     "mnar_analysis",
     "paired_tests",
+    "plan_verification",
     "pool",
     "pool_chi_square",
+    "power",
     "read",
     "roc",
     "sample_size",

@@ -190,11 +190,22 @@ def kind_of(measure: str) -> str:
     return "proportion" if measure == "auc" else MEASURES[measure].kind
 
 
+def direction(measure: str) -> int:
+    """1 if a higher value is better, and -1 if a lower one is."""
+    return -1 if measure in ("false_positive_rate", "lr_negative") else 1
+
+
 def label(measure: str, c: float = np.nan) -> str:
     """A measure's name as a paper would print it."""
     if measure == "auc":
         return "Area under the curve"
     return f"Kappa (c = {c:g})" if measure == "kappa" else MEASURES[measure].label
+
+
+def in_words(measure: str, c: float = np.nan) -> str:
+    """The label, within a sentence."""
+    name = label(measure, c)
+    return "Youden index" if measure == "youden" else name[0].lower() + name[1:]
 
 
 def describe_kappa(value: float) -> tuple[str, str] | tuple[None, None]:

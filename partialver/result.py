@@ -80,6 +80,7 @@ class Plottable(Result):
         - `bounds`: ``"region"``
         - `mnar_analysis`: ``"tipping"`` (``measures``)
         - `impute`: ``"traces"`` (``column``), ``"distributions"`` (``column``), ``"pattern"``
+        - `power`, `sample_size`: ``"power"``
         - `simulate`: ``"coverage"`` (``scenario``, ``measure``)
         """
         figures = self._figures()

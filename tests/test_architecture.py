@@ -10,7 +10,7 @@ LAYERS = [
     ["__main__"],
     ["__init__"],
     ["cli"],
-    ["report"],
+    ["report", "planning"],
     ["simulation"],
     ["questions"],
     ["evaluation"],

@@ -30,10 +30,11 @@ def _analyze(arguments: argparse.Namespace) -> None:
     if arguments.report is not None:
         check_output(arguments.report, *options.inputs(arguments))
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
-    if arguments.format != "text" and not arguments.report and not study.scores:
+    if arguments.format != "text" and not arguments.report and not study.scores and not arguments.margin:
         result = accuracy(study, **settings)
         options.show(arguments, result, *filter(None, [arguments.check and checked(result)]))
         return
+    settings["margin"] = options.by_measure("margin", arguments.margin)
     found = overview(study, contrast=arguments.contrast, check=arguments.check, **settings)
     report_is_the_output = arguments.report and is_standard_output(arguments.report)
     if arguments.report:
@@ -46,4 +47,5 @@ def _analyze(arguments: argparse.Namespace) -> None:
 
 def _compare(arguments: argparse.Namespace) -> None:
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
-    options.show(arguments, compare(study, contrast=arguments.contrast or "difference", **settings))
+    margin = options.by_measure("margin", arguments.margin)
+    options.show(arguments, compare(study, contrast=arguments.contrast or "difference", margin=margin, **settings))

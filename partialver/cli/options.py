@@ -235,6 +235,7 @@ def add_estimates(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--interval", choices=REQUESTS, default="auto", metavar="NAME", help=", ".join(REQUESTS))
     group.add_argument("--contrast", choices=("difference", "ratio"), help="for comparisons")
     group.add_argument("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+    add_margin(group)
 
 
 def estimate_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -245,6 +246,20 @@ def estimate_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "level": arguments.level,
         "rng": arguments.seed,
     }
+
+
+def add_margin(parser: Any) -> None:
+    text = "how much worse the first test may be, for non-inferiority"
+    parser.add_argument("--margin", action="extend", nargs="+", metavar="[MEASURE=]VALUE", help=text)
+
+
+def by_measure(flag: str, given: list[str] | None) -> Any:
+    """One number, or one for each measure that is named."""
+    pairs = [item.rpartition("=") for item in given or []]
+    values = {name: number_or_text(value) for name, _, value in pairs}
+    if len(values) < len(pairs) or ("" in values and len(values) > 1):
+        raise DataError(f"--{flag} takes one number, or one MEASURE=VALUE for each measure.")
+    return values.get("", values or None)
 
 
 def add_format(parser: argparse.ArgumentParser) -> None:

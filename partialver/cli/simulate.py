@@ -31,17 +31,22 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=_simulate)
 
 
-def _simulate(arguments: argparse.Namespace) -> None:
-    _check_files(arguments.file, arguments.checkpoint)
+def scenarios_in(path: str) -> tuple[list[Scenario], dict[str, Any]]:
+    """Those of a TOML file, and the rest of it."""
     try:
-        with open(os.path.expanduser(arguments.file), "rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             design = tomllib.loads(file.read().decode("utf-8-sig"))
     except (OSError, ValueError) as error:
-        raise DataError(f"Cannot read {arguments.file} as TOML: {error}") from error
+        raise DataError(f"Cannot read {path} as TOML: {error}") from error
     tables = several(design.pop("scenario", None))
     if not tables:
-        raise DataError(f"{arguments.file} needs at least one [[scenario]] table.")
-    scenarios = [Scenario(**_checked(table, Scenario, "[[scenario]]")) for table in tables]
+        raise DataError(f"{path} needs at least one [[scenario]] table.")
+    return [Scenario(**_checked(table, Scenario, "[[scenario]]")) for table in tables], design
+
+
+def _simulate(arguments: argparse.Namespace) -> None:
+    _check_files(arguments.file, arguments.checkpoint)
+    scenarios, design = scenarios_in(arguments.file)
     design["methods"] = [_method(entry) for entry in several(design.get("methods", "ml"))]
     design = _checked(design, simulate, "the top of the file")
     options.show(arguments, simulate(scenarios, **design, n_jobs=arguments.jobs, checkpoint=arguments.checkpoint))

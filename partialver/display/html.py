@@ -1,13 +1,11 @@
 """Set blocks as one self-contained HTML page."""
 
 import base64
-import io
-import warnings
 from collections.abc import Mapping
 from importlib import resources
 
 from partialver.display.blocks import Block, Figure
-from partialver.display.drawing import SIZE
+from partialver.display.images import figure_bytes
 from partialver.errors import DataError
 
 
@@ -22,15 +20,7 @@ def as_page(title: str, sections: Mapping[str, list[Block]]) -> str:
 
 def _image(block: Figure) -> str:
     """The figure as an address that holds it; empty if there is nothing to draw."""
-    from matplotlib import figure, style
-
-    # The browser sets the text, so it does not matter if matplotlib's font lacks a user's letters.
-    with style.context(["default", {"svg.fonttype": "none", "svg.hashsalt": "partialver"}]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        canvas, file = figure.Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
-        try:
-            block.draw(canvas.subplots())
-        except DataError:
-            return ""
-        canvas.savefig(file, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+    try:
+        return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(block.draw, "svg")).decode()
+    except DataError:
+        return ""

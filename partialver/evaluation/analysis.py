@@ -17,6 +17,7 @@ from partialver.estimators.mi import MI
 from partialver.evaluation.areas import Areas
 from partialver.evaluation.confidence_limits import Outcome, evaluate
 from partialver.evaluation.interval_choice import Settings
+from partialver.evaluation.margins import with_margins
 from partialver.evaluation.quantities import Quantities
 from partialver.evaluation.standard_errors import estimate_rows
 from partialver.fitting.estimator import Description, Estimator, Method
@@ -44,6 +45,7 @@ class Analysis:
         measures: Any = None,
         c: Any = 0.5,
         contrast: str | None = None,
+        margin: Any = None,
         **settings: Any,
     ) -> "Analysis":
         if isinstance(study, Imputations):
@@ -55,6 +57,7 @@ class Analysis:
         else:
             quantities = Quantities.ask(len(patients.tests), measures, c, contrast)
         quantities = replace(quantities, case_control=patients.case_control, prevalence=patients.prevalence)
+        quantities = with_margins(quantities, margin)
         estimator = resolve(method).for_scores(patients.analysed) if patients.scores else resolve(method)
         return cls(study, patients, estimator, quantities, Settings.check(quantities.tests, **settings), entropy(rng))
 

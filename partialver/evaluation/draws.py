@@ -39,7 +39,7 @@ def sampled_limits(
     settings: Settings,
     rng: np.random.Generator,
 ) -> Array:
-    """The four fields of `FromDraws` for the `chosen` rows, drawing only for the analyses that have one."""
+    """The fields of `FromDraws` for the `chosen` rows, drawing only for the analyses that have one."""
     draws, needed = settings.draws or default_draws(name, fit), int(np.ceil(round(10 / (1 - settings.level), 6)))
     if name == "effective" and not settings.draws and draws < 10 * needed:  # An extreme level needs more.
         draws = min(10 * needed, 1_000_000)
@@ -60,7 +60,12 @@ def sampled_limits(
     for index in np.split(analyses, range(step, len(analyses), step)):
         values = np.moveaxis(draw(index, draws, rng), -2, -1)
         limits = from_draws(
-            values, estimate[index], settings.level, quantities.null, centre=None if centre is None else centre[index]
+            values,
+            estimate[index],
+            settings.level,
+            quantities.null,
+            quantities.boundaries,
+            centre=None if centre is None else centre[index],
         )
         found.append(np.array(limits)[:, chosen[index]])
     return np.concatenate(found, axis=1)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from partialver.arguments import MAX_DRAWS, Array, choice, fraction, whole_number
 from partialver.errors import DataError, Note
 from partialver.evaluation.quantities import Quantities, Row
+from partialver.evaluation.score_limits import RATES
 from partialver.fitting.beta_priors import check_prior
 from partialver.fitting.estimator import Description
 from partialver.fitting.fit import Fit
@@ -15,8 +16,23 @@ from partialver.messages import option
 SYMMETRIC = ("wald", "logit", "arcsine", "log")
 FOR_RATIOS = ("fieller", "regression")
 SAMPLED = ("jeffreys", "bootstrap", "bayes", "effective")
-USED = (*SYMMETRIC, *FOR_RATIOS, *SAMPLED, "none")
+USED = (*SYMMETRIC, *FOR_RATIOS, "score", *SAMPLED, "none")
 REQUESTS = ("auto", "recommended", *USED[:-1])
+INTERVAL_NAMES = {
+    "auto": "Jeffreys intervals on effective counts",
+    "recommended": "intervals by the source papers' rules",
+    "effective": "Jeffreys intervals on effective counts",
+    "jeffreys": "Jeffreys intervals",
+    "wald": "Wald intervals",
+    "logit": "logit-scale intervals",
+    "log": "log-scale intervals",
+    "arcsine": "arcsine-scale intervals",
+    "fieller": "Fieller intervals",
+    "regression": "log-scale intervals that treat the tests as independent",
+    "score": "score intervals",
+    "bootstrap": "bias-corrected bootstrap intervals",
+    "bayes": "credible intervals under independent Beta priors",
+}
 _SMALL_STUDY = 100
 _AMPLE = 15  # With so many of each kind, the allowance for discreteness is under 1% of the length.
 
@@ -55,13 +71,23 @@ def plan(quantities: Quantities, method: Description, fit: Fit, request: str) ->
     """The interval for each row: the one asked for, or its natural counterpart where that makes no sense."""
     _require_available(method, fit, request)
     choices = [
-        _recommend(row, quantities, fit) if request == "recommended" else _Choice(request) for row in quantities.rows
+        _recommend(row, quantities, fit)
+        if request == "recommended"
+        else _Choice("auto" if request == "score" and row.measure not in RATES else request)
+        for row in quantities.rows
     ]
     names = [
         _counterpart("effective" if name == "auto" else name, kind_of(row.measure), quantities.contrast)
         for row, (name, _, _) in zip(quantities.rows, choices, strict=True)
     ]
     notes = [Note("Recommended interval: " + rule + ".") for _, _, rule in choices if rule]
+    if request == "score" and "effective" in names:
+        notes.append(
+            Note(
+                "Score intervals are for sensitivity, specificity and the false positive rate. The other measures get "
+                "the default."
+            )
+        )
     labels = (
         (*USED[:-2], "jeffreys", "none") if request != "effective" and _is_simple(quantities, method, fit) else USED
     )
@@ -78,12 +104,20 @@ def _is_simple(quantities: Quantities, method: Description, fit: Fit) -> bool:
 
 
 def _require_available(method: Description, fit: Fit, request: str) -> None:
-    if request in ("jeffreys", "bayes", "recommended", "regression") and fit.is_clustered:
+    if request in ("jeffreys", "bayes", "recommended", "regression", "score") and fit.is_clustered:
         raise DataError(
             option("interval", request) + " is for independent rows. Use " + option("interval", "auto") + "."
         )
-    if request == "bayes" and fit.scores is not None:
-        raise DataError(option("interval", "bayes") + " is for binary tests. Use " + option("interval", "auto") + ".")
+    if request in ("bayes", "score") and fit.scores is not None:
+        raise DataError(option("interval", request) + " is for binary tests. Use " + option("interval", "auto") + ".")
+    unverified = fit.cells is None or (fit.cells[..., 2].any())
+    if request == "score" and (fit.completed is None or (unverified and fit.completed.shape[-3] > 1)):
+        raise DataError(
+            option("interval", "score")
+            + " is for complete data, and some patients are unverified. Use "
+            + option("interval", "auto")
+            + "."
+        )
     if request == "bayes" and fit.completed is None:
         raise DataError(
             option("interval", "bayes")
@@ -103,7 +137,7 @@ def _require_available(method: Description, fit: Fit, request: str) -> None:
 
 
 def _counterpart(request: str, kind: str, contrast: str | None) -> str:
-    if request in SAMPLED or request == "wald":
+    if request in (*SAMPLED, "wald", "score"):
         return request
     if contrast == "difference":
         return "wald"

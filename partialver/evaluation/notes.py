@@ -11,6 +11,7 @@ from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.confidence_limits import EFFECTIVE, JEFFREYS, WALD, Outcome
 from partialver.evaluation.interval_choice import USED
 from partialver.evaluation.left_out import selective_loss
+from partialver.evaluation.margins import margin_notes
 from partialver.evaluation.score_notes import below_chance, extrapolated
 from partialver.evaluation.sparseness import ENOUGH_DISCORDANT, few_discordant, thin_cells
 from partialver.fitting.uncertainty import Unknown
@@ -37,6 +38,7 @@ def notes_for(analysis: Analysis, outcome: Outcome) -> list[Note]:
         *extrapolated(analysis.patients.analysed, weighting=analysis.estimator.name == "ipw") * analysis.is_corrected,
         *_fragile(analysis, outcome),
         *outcome.plan.notes,
+        *margin_notes(analysis.quantities),
         *_intervals(analysis, outcome),
         *_unlike_wald(analysis, outcome),
         *_unbounded(analysis, outcome),

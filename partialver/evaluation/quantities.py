@@ -13,7 +13,7 @@ from partialver.errors import DataError
 from partialver.fitting.fit import Fit
 from partialver.fitting.uncertainty import Uncertainty
 from partialver.inference.delta import jacobian
-from partialver.measures import MEASURES, Cells, at_prevalence, kind_of, margins, positives
+from partialver.measures import MEASURES, Cells, at_prevalence, direction, kind_of, margins, positives
 from partialver.messages import call, python_only
 
 
@@ -32,6 +32,8 @@ class Quantities:
     contrast: str | None = None
     case_control: bool = False
     prevalence: float | None = None  # supplied by the user, for a case-control sample
+    groups: tuple[tuple[int, ...], ...] = ()  # the tests of the rows, if not every test or pair in order
+    margins: tuple[float, ...] = ()  # of non-inferiority, for each measure; NaN for one that has none
 
     @classmethod
     def ask(cls, tests: int, measures: Any = None, c: Any = 0.5, contrast: str | None = None) -> "Quantities":
@@ -55,7 +57,7 @@ class Quantities:
 
     @cached_property
     def rows(self) -> list[Row]:
-        groups = combinations(range(self.tests), 1 if self.contrast is None else 2)
+        groups = self.groups or combinations(range(self.tests), 1 if self.contrast is None else 2)
         return [Row(group, name, c) for group in groups for name, c in self.measures]
 
     @cached_property
@@ -68,6 +70,16 @@ class Quantities:
     def null(self) -> float:
         """The value of a contrast between equal tests."""
         return {None: np.nan, "difference": 0.0, "ratio": 1.0}[self.contrast]
+
+    @cached_property
+    def directions(self) -> Array:
+        """``(rows,)``: 1 where higher is better, and -1 where lower is."""
+        return np.array([direction(row.measure) for row in self.rows])
+
+    @cached_property
+    def boundaries(self) -> Array:
+        """``(rows,)``: the contrast at which the first test is worse by just the margin; NaN with no margin."""
+        return self.null - self.directions * np.resize(self.margins or np.nan, len(self.rows))
 
     def combine(self, pair: Array) -> Array:
         """The contrast ``(..., 1)`` of pairs ``(..., 2)``."""
@@ -83,7 +95,9 @@ class Quantities:
 
     def contrasted(self, values: Array) -> Array:
         """The rows that some `values` make."""
-        return values if self.contrast is None else self.combine(values[..., self.parts])[..., 0]
+        if self.contrast is None:
+            return values[..., self.parts[:, 0]] if self.groups else values
+        return self.combine(values[..., self.parts])[..., 0]
 
     def uncertainty_of(self, fit: Fit) -> Uncertainty:
         return fit.uncertainty

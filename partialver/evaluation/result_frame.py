@@ -10,6 +10,7 @@ from partialver.arguments import Array
 from partialver.display.numbers import blank_or, number
 from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.confidence_limits import Outcome
+from partialver.evaluation.margins import margin_columns
 from partialver.evaluation.standard_errors import design_effects
 from partialver.inference.joint import adjusted
 from partialver.measures import describe_kappa, label, weighting_indices
@@ -42,7 +43,7 @@ def tabulate(analysis: Analysis, outcome: Outcome) -> pd.DataFrame:
         columns |= _kappa_columns(analysis, outcome, columns)
     if analysis.patients.clusters:
         columns["design_effect"] = design_effects(quantities.of(outcome.fit), outcome.fit, rows.se).ravel()
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | (margin_columns(quantities, outcome) if quantities.margins else {}))
 
 
 def _test_columns(analysis: Analysis, outcome: Outcome) -> dict[str, Array]:

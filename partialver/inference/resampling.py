@@ -14,15 +14,18 @@ class FromDraws(NamedTuple):
     low: Array
     high: Array
     statistic: Array  # the normal deviate with the same p-value
+    at_boundary: Array  # the same for each row's own null value
     unusable: Array  # the share of draws in which the quantity was undefined
 
 
-def from_draws(draws: Array, estimate: Array, level: float, null: float, *, centre: Array | None = None) -> FromDraws:
+def from_draws(
+    draws: Array, estimate: Array, level: float, null: float, boundary: Array, *, centre: Array | None = None
+) -> FromDraws:
     """Equal-tailed limits from draws of shape ``(..., draws)``, widened to hold the estimate.
 
     The limits are order statistics, and the statistic inverts them exactly: its p-value is at most 1 - level just
-    when they exclude `null`. With a `centre`, the statistic's value in the original sample, the interval is Efron's
-    bias-corrected one. NaN draws are left out.
+    when they exclude `null`, or the `boundary`. With a `centre`, the statistic's value in the original sample, the
+    interval is Efron's bias-corrected one. NaN draws are left out.
     """
     ordered = np.array(draws, order="C")
     ordered.sort(axis=-1)
@@ -42,10 +45,12 @@ def from_draws(draws: Array, estimate: Array, level: float, null: float, *, cent
     ends = np.stack([first, usable - 1 - last], axis=-1)
     low, high = np.moveaxis(np.take_along_axis(ordered, np.clip(ends, 0, draws.shape[-1] - 1), axis=-1), -1, 0)
 
-    statistic = np.full(estimate.shape, np.nan)
-    if not np.isnan(null):
-        upward = np.maximum(shift - rank((ordered <= null + _TIE).sum(axis=-1)), 0)
-        downward = np.maximum(-shift - rank((ordered >= null - _TIE).sum(axis=-1)), 0)
-        statistic = np.select([estimate > null + _TIE, estimate < null - _TIE], [upward, -downward], 0.0)
-        low, high = (np.where(abs(end - null) <= _TIE, null, end) for end in (low, high))
-    return FromDraws(np.minimum(low, estimate), np.maximum(high, estimate), statistic, 1 - usable / draws.shape[-1])
+    statistics = [np.full(estimate.shape, np.nan)] * 2
+    for i, value in enumerate([np.array(null), boundary]):
+        if not np.isnan(value).all():
+            upward = np.maximum(shift - rank((ordered <= value[..., None] + _TIE).sum(axis=-1)), 0)
+            downward = np.maximum(-shift - rank((ordered >= value[..., None] - _TIE).sum(axis=-1)), 0)
+            statistics[i] = np.select([estimate > value + _TIE, estimate < value - _TIE], [upward, -downward], 0.0)
+            low, high = (np.where(abs(end - value) <= _TIE, value, end) for end in (low, high))
+    low, high = np.minimum(low, estimate), np.maximum(high, estimate)
+    return FromDraws(low, high, statistics[0], statistics[1], 1 - usable / draws.shape[-1])

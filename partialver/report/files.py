@@ -38,10 +38,10 @@ def check_not_data(path: str | os.PathLike[str]) -> None:
                     raise DataError(f"{path} holds data, and may be the input file. Give the report a name in .html.")
 
 
-def write_atomically(path: str | os.PathLike[str], text: str) -> None:
+def write_atomically(path: str | os.PathLike[str], text: str | bytes) -> None:
     """The file is either wholly written or left as it was. A pipe, a device or a standard stream is written into."""
     check_output(path)
-    content = text.encode(errors="backslashreplace")
+    content = text if isinstance(text, bytes) else text.encode(errors="backslashreplace")
     with _writing(path):
         target, found = _locate(path)
         descriptor = _descriptor(path, found)

@@ -26,10 +26,19 @@ class Overview(NamedTuple):
 
 
 def overview(
-    study: Study, *, contrast: str | None = None, measures: Any = None, rng: Any = 0, check: bool = True, **options: Any
+    study: Study,
+    *,
+    contrast: str | None = None,
+    measures: Any = None,
+    rng: Any = 0,
+    check: bool = True,
+    margin: Any = None,
+    **options: Any,
 ) -> Overview:
     """Each test's accuracy and, if there are several, their comparison: by ratios if only those are identified."""
     options["rng"] = entropy(rng)
+    if margin is not None and len(study.tests) < 2:
+        raise DataError("A margin is for comparing two or more binary tests.")
     curve = roc(study, **{k: v for k, v in options.items() if k not in ("c", "prior")}) if study.scores else None
     if curve and not study.tests:
         if contrast or set(several(measures)) - {"auc"}:
@@ -39,7 +48,7 @@ def overview(
     compared = [name for name in several(measures) if name != "prevalence"]
     if len(study.tests) > 1 and (compared or not several(measures)):
         contrast = contrast or ("ratio" if answer_of(each).outcome.fit.screen_positive else "difference")
-        comparison = compare(study, contrast=contrast, measures=compared, **options)
+        comparison = compare(study, contrast=contrast, measures=compared, margin=margin, **options)
     return Overview(each, comparison, curve, checked(each) if check else None)
 
 

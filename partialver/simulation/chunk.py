@@ -119,6 +119,24 @@ def run_chunk(trial: Trial, n: int, size: int, seed: int, key: tuple[int, ...]) 
     return Tallied(np.concatenate(sums), discarded, list(problems))
 
 
+def simulated_limits(trial: Trial, n: int, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The one method's limits ``(size, rows)`` in fresh samples, with NaN at the end for those that it cannot fit."""
+    counts, found, problem = trial.population.counts(n, size, rng), [], ""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", PartialVerWarning)
+        studies = (trial.population.study(x, rng) for x in counts)
+        for result in _analyses(trial, trial.contenders[0], counts, studies, rng):
+            if isinstance(result, str):
+                problem = result
+            else:
+                found.append(np.stack([result[0].low, result[0].high]))
+    if not found:
+        raise DataError(f"No simulated study of {n:,} could be analysed. " + problem)
+    limits = np.concatenate(found, axis=1)
+    low, high = np.pad(limits, [(0, 0), (0, size - limits.shape[1]), (0, 0)], constant_values=np.nan)
+    return low, high
+
+
 def _draw(trial: Trial, n: int, size: int, rng: np.random.Generator) -> tuple[Array, int]:
     if trial.discard is None:
         return trial.population.counts(n, size, rng), 0

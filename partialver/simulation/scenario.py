@@ -142,17 +142,6 @@ class Scenario:
         generator, population = stream(entropy(rng)), self._population
         return population.study(population.counts(whole_number("n", n, 1, MAX_PATIENTS), 1, generator)[0], generator)
 
-    def _pilot(self) -> Study | None:
-        """For planning: None if the probabilities say all, and otherwise a study large enough to stand for them."""
-        joint, chance = self._population.joint, self._population.chance
-        if (abs(chance[..., 0] - chance[..., 1]) * (joint > 0).all(axis=-1) > 1e-12).any():
-            raise DataError(
-                "This scenario's verification depends on the disease, so the estimate is biased at any size. "
-                "Leave out verification_diseased, or study it with pv.simulate."
-            )
-        population = self._population
-        return self.draw(min(50_000 * max(population.sizes), 2_000_000)) if isinstance(population, Clustered) else None
-
     def __repr__(self) -> str:
         return self._population.label
 

@@ -1,6 +1,6 @@
 """Which test is better?"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,12 +8,14 @@ import pandas as pd
 from partialver.arguments import Seed, choice
 from partialver.data.study import Study
 from partialver.display.blocks import Block
+from partialver.errors import DataError
 from partialver.evaluation.analysis import Analysis
 from partialver.fitting.estimator import Method
 from partialver.imputation.imputations import Imputations
 from partialver.questions.accuracy import pairs
 from partialver.questions.accuracy.estimated import Estimated, estimated
 from partialver.questions.comparison.equality import all_equal, joint_test
+from partialver.questions.comparison.noninferiority import joint_verdicts
 from partialver.questions.comparison.wording import comparison_blocks
 
 
@@ -22,10 +24,21 @@ class ComparisonResult(Estimated):
 
     The frame has ``first, second, measure, c, contrast, estimate, se, low, high, interval, statistic, p_value,
     p_adjusted`` and, for multiple imputation, ``df, fmi, mc_error``. ``p_adjusted`` is Holm's over the pairs of tests.
+    A margin adds ``margin, noninferior, p_noninferiority``.
     """
 
     def _blocks(self) -> list[Block]:
         return comparison_blocks(self._answer)
+
+    def noninferiority(self) -> pd.DataFrame:
+        """For each pair, is the first non-inferior in both sensitivity and specificity?
+
+        Columns ``first, second, with_sensitivity, noninferior, p_noninferiority``. The false positive rate stands in
+        for a specificity that has no margin or is not identified.
+        """
+        if (found := joint_verdicts(self._frame)).empty:
+            raise DataError("The joint verdict needs a margin for sensitivity, and one for specificity.")
+        return found
 
     def joint_test(self) -> pd.DataFrame:
         """Test that sensitivities and specificities are both equal: for each pair, then for all of three or more tests.
@@ -66,6 +79,7 @@ def compare(
     measures: str | Sequence[str] | None = None,
     draws: int | None = None,
     prior: Any = None,
+    margin: float | Mapping[str, float] | None = None,
 ) -> ComparisonResult:
     """Compare two or more tests that were all given to the same patients.
 
@@ -77,7 +91,12 @@ def compare(
     contrast : {"difference", "ratio"}
         First minus second, or first over second.
     interval : str
-        As for `accuracy` and, for a ratio, ``"fieller"`` and ``"regression"``.
+        As for `accuracy` and, for a ratio, ``"fieller"`` and ``"regression"``. On complete data ``"score"`` is
+        Tango's for a difference of rates, and Nam and Blackwelder's for their ratio.
+    margin : float, or mapping by measure, optional
+        How much worse the first test may be and still count as non-inferior. With 0.05, a difference must lie above
+        -0.05 and a ratio above 0.95; for the false positive rate and the negative likelihood ratio, below 0.05 and
+        1.05. The test is one-sided, at (1 - level) / 2.
 
     Examples
     --------
@@ -92,7 +111,7 @@ def compare(
     1  0.9     0.037      0.422    0.673
     """
     contrast = choice("contrast", contrast, ("difference", "ratio"))
-    settings = {"interval": interval, "level": level, "draws": draws, "prior": prior}
+    settings = {"interval": interval, "level": level, "draws": draws, "prior": prior, "margin": margin}
     return estimated(
         ComparisonResult, Analysis.set_up(study, method, rng, measures=measures, c=c, contrast=contrast, **settings)
     )

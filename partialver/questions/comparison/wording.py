@@ -9,10 +9,11 @@ from partialver.evaluation.result_frame import by_tests, error_columns, labels_o
 from partialver.questions.accuracy.pairs import crossing
 from partialver.questions.accuracy.wording import indeterminate_blocks, method_sentences
 from partialver.questions.comparison.equality import all_equal, joint_test
+from partialver.questions.comparison.noninferiority import margin_blocks
 
 
 def comparison_blocks(answer: Answer) -> list[Block]:
-    found: list[Block] = [method_sentences(answer)]
+    found: list[Block] = [method_sentences(answer), *margin_blocks(answer)]
     contrast, several = str(answer.analysis.quantities.contrast), answer.analysis.quantities.tests > 2
     for tests, frame in by_tests(answer.frame, contrast).items():
         columns = {"": labels_of(frame), contrast.capitalize(): intervals_of(frame)}

@@ -15,6 +15,7 @@ from partialver.display.blocks import Block
 from partialver.errors import DataError, Note, announce
 from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.answer import Answer
+from partialver.evaluation.margins import margin_notes, with_margins
 from partialver.evaluation.notes import notes_for
 from partialver.fitting.estimator import Method
 from partialver.imputation.imputations import Imputations
@@ -47,13 +48,11 @@ class CurveResult(Plottable):
         ]
         return pd.concat(map(pd.DataFrame, columns), ignore_index=True)
 
-    def compare(self, *, contrast: str = "difference") -> pd.DataFrame:
-        """The areas of each pair of scores, with the columns of `compare`."""
-        analysis = self._answer.analysis
-        if analysis.quantities.tests < 2:
-            raise DataError("A comparison needs two or more scores, and there is one.")
-        quantities = replace(analysis.quantities, contrast=choice("contrast", contrast, ("difference", "ratio")))
-        return Answer.to(replace(analysis, quantities=quantities), fit=self._answer.outcome.fit).frame
+    def compare(self, *, contrast: str = "difference", margin: float | None = None) -> pd.DataFrame:
+        """The areas of each pair of scores, with the columns and arguments of `compare`."""
+        found = compared_areas(self._answer, contrast, margin)
+        announce(margin_notes(found.analysis.quantities))
+        return found.frame
 
     def at(
         self,
@@ -120,6 +119,14 @@ class CurveResult(Plottable):
 
     def _figures(self) -> dict[str, Callable[..., None]]:
         return {kind: partial(draw, self._answer) for kind, draw in FIGURES.items()}
+
+
+def compared_areas(answer: Answer, contrast: str = "difference", margin: Any = None) -> Answer:
+    analysis = answer.analysis
+    if analysis.quantities.tests < 2:
+        raise DataError("A comparison needs two or more scores, and there is one.")
+    quantities = replace(analysis.quantities, contrast=choice("contrast", contrast, ("difference", "ratio")))
+    return Answer.to(replace(analysis, quantities=with_margins(quantities, margin)), fit=answer.outcome.fit)
 
 
 def roc(

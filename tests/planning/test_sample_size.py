@@ -55,7 +55,6 @@ def test_a_difference_and_one_test_of_two():
         ({"precision": 0}, "precision must be"),
         ({"interval": "log"}, "factor above 1"),
         ({"measure": "sensitivty"}, "Did you mean"),
-        ({"measure": "specificity"}, "standard error 0"),
         ({"contrast": "ratio"}, "two names"),
     ],
 )
@@ -63,3 +62,10 @@ def test_bad_requests(options, message):
     pilot = pv.Study.from_counts(diseased=[20, 5], healthy=[0, 30])
     with pytest.raises(pv.DataError, match=message):
         pv.sample_size(pilot, **{"measure": "sensitivity", "precision": 0.1, **options})
+
+
+def test_a_perfect_test_in_a_scenario_gives_no_basis():
+    with pytest.raises(pv.DataError, match="standard error 0"):
+        pv.sample_size(
+            pv.Scenario(sensitivity=1, specificity=0.9, prevalence=0.3), measure="sensitivity", precision=0.1
+        )

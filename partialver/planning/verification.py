@@ -1,0 +1,205 @@
+"""Whom should the remaining gold-standard procedures go to?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partialver.arguments import (
+    MAX_PATIENTS,
+    Array,
+    Seed,
+    entropy,
+    positive_number,
+    several,
+    spread,
+    stream,
+    whole_number,
+)
+from partialver.data.coding import MISSING
+from partialver.data.study import Study
+from partialver.display.blocks import Block, table_of
+from partialver.display.numbers import number
+from partialver.errors import DataError, announce, listing, plural
+from partialver.evaluation.quantities import Quantities
+from partialver.inference.delta import jacobian
+from partialver.measures import pattern_names
+from partialver.messages import option
+from partialver.planning.allocation import allocate
+from partialver.planning.basis import chosen, require_source
+from partialver.planning.cells import Cells, by_cell, cells_of
+from partialver.planning.wording import pattern_words, subject
+from partialver.result import Result
+from partialver.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VerificationPlan(Result):
+    """The result of `plan_verification`: ``pattern, stratum, patients, verified, verify, probability, risk, cost``.
+
+    ``probability`` is the share of the cell that will be verified in the end, and ``risk`` its supposed share diseased.
+
+    Attributes
+    ----------
+    se : float
+        The standard error to expect.
+    se_proportional : float
+        The same if the budget were spread evenly over the unverified.
+    sentence : str
+        For a protocol.
+    """
+
+    se: float
+    se_proportional: float
+    sentence: str
+    _cells: Cells
+    _verify: Array
+
+    def draw(self, *, rng: Seed = 0) -> pd.DataFrame:
+        """The study's patients with two more columns: ``verify``, for those drawn at random, and ``probability``.
+
+        Keep the whole frame. Once the results are in, it can be analysed by any method, or by
+        ``IPW(probabilities="probability")``. Rows that the plan left out have NaN.
+        """
+        patients, cells = self._cells.patients, self._cells
+        if patients is None:
+            raise DataError("A scenario has no patients to draw. Plan again from the study, once it has its results.")
+        if taken := [name for name in ("verify", "probability") if name in patients.source]:
+            raise DataError(f"The data already have a column {taken[0]!r}. Rename it, so that it is not overwritten.")
+        rows = spread(patients.weights)
+        frame = patients.source.iloc[rows].drop(columns=patients.count_column or [])
+        frame = frame if patients.weight is None else frame.reset_index(drop=True)
+        cell, verify = cells.of_rows[rows], np.zeros(len(rows), dtype=bool)
+        # The same seed picks the same patients from a file in any order.
+        content = pd.util.hash_pandas_object(frame[sorted(frame, key=str)].astype(str), index=False).to_numpy()
+        free = np.flatnonzero((cell >= 0) & (patients.gold[rows] == MISSING))
+        free = free[np.argsort(content[free], kind="stable")]
+        free = free[np.lexsort((stream(entropy(rng)).random(len(free)), cell[free]))]
+        verify[free] = np.arange(len(free)) - np.searchsorted(cell[free], cell[free]) < self._verify[cell[free]]
+        probability = np.r_[(cells.verified + self._verify) / np.maximum(cells.sizes, 1), np.nan]
+        return frame.assign(verify=verify, probability=probability[cell])
+
+    def _blocks(self) -> list[Block]:
+        frame = self._frame
+        columns = {", ".join(map(str, self._cells.tests)): list(frame["pattern"])}
+        columns |= {"Stratum": list(frame["stratum"])} if frame["stratum"].any() else {}
+        labels = len(columns)
+        for title, name in (("Patients", "patients"), ("Verified so far", "verified"), ("To verify", "verify")):
+            columns[title + " " * (title in columns)] = [f"{x:,}" for x in frame[name]]
+        columns["Share verified in the end"] = [number(x) for x in frame["probability"]]
+        return [self.sentence, table_of(columns, labels)]
+
+
+def plan_verification(
+    study: Study | Scenario,
+    *,
+    budget: float,
+    measure: str,
+    n: int | None = None,
+    c: float = 0.5,
+    contrast: str | None = None,
+    tests: str | Sequence[str] | None = None,
+    costs: Any = None,
+    risks: Any = None,
+    minimum: int = 1,
+) -> VerificationPlan:
+    """How many more to verify in each cell, a stratum and a pattern of results, to estimate a measure most precisely.
+
+    Parameters
+    ----------
+    study : Study or Scenario
+        The results so far; or a scenario with `n`, of whom nobody is yet verified, whatever its own rule.
+    budget : float
+        The further patients to verify or, with `costs`, what may be spent on them.
+    measure, c : str, float
+    contrast, tests
+        As in `power`.
+    costs, risks : optional
+        The cost of one verification, and the share diseased: a list by pattern, an array (strata, patterns), or a
+        mapping such as ``{"+": 1, "-": 3}``. Risks come by default from those verified so far.
+    minimum : int
+        The fewest verified in any cell, so that every measure can still be estimated.
+
+    Examples
+    --------
+    >>> import partialver as pv
+    >>> tested = pv.Study.from_counts(diseased=[0, 0], healthy=[0, 0], unverified=[429, 221])
+    >>> plan = pv.plan_verification(tested, budget=200, measure="sensitivity", risks=[231 / 263, 27 / 81])
+    >>> plan.to_frame()["verify"].tolist(), round(plan.se, 4)
+    ([42, 158], 0.0207)
+    """
+    require_source(study)
+    if len(several(measure)) != 1 or len(several(c)) != 1:
+        raise DataError("A plan of verification is for one measure and one c at a time.")
+    cells = cells_of(study, n, risks)
+    group, contrast = chosen(cells.tests, tests, measure, contrast, "difference")
+    quantities = replace(Quantities.ask(len(cells.tests), measure, c, contrast), groups=(group,))
+    cost = np.ones(len(cells.sizes)) if costs is None else by_cell("costs", costs, cells.shape, np.inf)
+    budget = whole_number("budget", budget, 1, MAX_PATIENTS) if costs is None else positive_number("budget", budget)
+
+    fixed, weight = _variance(quantities, cells)
+    most, live = cells.verified + cells.free, cells.sizes > 0
+    least = np.clip(whole_number("minimum", minimum, 1, MAX_PATIENTS), cells.verified, most)
+    _check_budget(budget, (least - cells.verified) @ cost, float(cells.free @ cost), costs is not None)
+    if (least[live] == 0).any():
+        raise DataError("In some cell, every gold standard so far was indeterminate and nobody is left to verify.")
+    final = least.copy()
+    final[live] = allocate(weight[live], least[live], most[live], cost[live], budget - (least - cells.verified) @ cost)
+    evenly = cells.verified + cells.free * budget / (cells.free @ cost)
+    se, proportional = (float(np.sqrt(fixed + (weight[live] / x[live]).sum())) for x in (final, evenly))
+
+    strata, patterns = cells.shape
+    verify = final - cells.verified
+    columns = {
+        "pattern": pattern_names(patterns) * strata,
+        "stratum": np.repeat(cells.strata, patterns),
+        "patients": cells.sizes,
+        "verified": cells.verified,
+        "verify": verify,
+        "probability": final / np.maximum(cells.sizes, 1),
+        "risk": cells.risk,
+        "cost": verify * cost,
+    }
+    by_pattern = zip(
+        verify.reshape(cells.shape).sum(axis=0),
+        cells.free.reshape(cells.shape).sum(axis=0),
+        pattern_words(patterns),
+        strict=True,
+    )
+    again = bool(cells.verified.any())
+    sentence = (
+        f"{plural(int(verify.sum()), 'further patient' if again else 'patient')} will be chosen for verification, at "
+        f"random within each {'stratum and ' * (strata > 1)}test result: "
+        f"{listing(f'{x:,} of the {free:,} {who}' for x, free, who in by_pattern if free)}"
+        f"{' that are not yet verified' * again}. This minimises the standard error of "
+        f"{subject(quantities, tuple(cells.tests[i] for i in group))}, expected to be {se:.3g}, against "
+        f"{proportional:.3g} if the same {'number were spread' if costs is None else 'sum were spent'} evenly."
+    )
+    frame = pd.DataFrame(columns)[live].reset_index(drop=True)
+    return VerificationPlan(frame, announce(cells.notes), se, proportional, sentence, cells, verify)
+
+
+def _variance(quantities: Quantities, cells: Cells) -> tuple[float, Array]:
+    """Begg and Greenes's variance: a part that no verification removes, and each cell's weight over its verified."""
+    risk = np.stack([cells.risk, 1 - cells.risk], axis=-1)
+    masses = (cells.sizes[:, None] * risk).reshape(*cells.shape, 2).sum(axis=0)
+    with np.errstate(all="ignore"):
+        slope = jacobian(lambda x: quantities.row_values(x.reshape(*x.shape[:-1], -1, 2)), masses.ravel())
+    if not np.isfinite(slope).all():
+        raise DataError(f"{quantities.rows[0].measure} is undefined here, since a cell of the table is empty.")
+    slope = np.tile(slope.reshape(-1, 2), (cells.shape[0], 1))
+    weight = (cells.sizes * (slope[:, 0] - slope[:, 1])) ** 2 * risk.prod(axis=1)
+    return float(cells.sizes @ (slope * risk).sum(axis=1) ** 2), weight
+
+
+def _check_budget(budget: float, least: float, most: float, costed: bool) -> None:
+    if budget > most * (1 + 1e-12):
+        whole = f"the {most:,g} that it costs to verify everyone" if costed else f"the {most:,.0f} who are unverified"
+        raise DataError(f"The budget of {budget:,} is above {whole}. With so much there is nothing to choose.")
+    if budget < least * (1 - 1e-12):
+        raise DataError(
+            f"The budget of {budget:,} is too small to verify someone in every cell, which takes {least:,g}. Raise "
+            "it, or use fewer strata or a lower " + option("minimum") + "."
+        )
