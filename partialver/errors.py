@@ -22,12 +22,24 @@ class PartialVerWarning(UserWarning):
     """A result is incomplete or fragile. The same text is in the result's ``notes``."""
 
 
+class Serious(Message):
+    """The text of a note that was raised as a warning."""
+
+
 class Note(NamedTuple):
     """One remark on a result. A serious one is also raised as a warning."""
 
     text: str
     serious: bool = False
     classical: bool = False  # whether it is serious too when the interval is not the default
+
+    @property
+    def marked(self) -> str:
+        return Serious(self.text) if self.serious else self.text
+
+    def repeated(self) -> "Note":
+        """For a later result, which keeps the text and its gravity but does not warn again."""
+        return Note(self.marked)
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
@@ -36,7 +48,7 @@ def announce(notes: Iterable[Note]) -> tuple[str, ...]:
     serious = [note.text for note in unique if note.serious]
     if serious:
         warnings.warn(PartialVerWarning(joined("\n", serious)), stacklevel=_depth_of_caller())
-    return tuple(note.text for note in unique)
+    return tuple(note.marked for note in unique)
 
 
 def _depth_of_caller() -> int:

@@ -6,6 +6,7 @@ Measures also take complex input, which is how they are differentiated. x/0 is i
 the caller silences NumPy's warnings.
 """
 
+import re
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -204,7 +205,7 @@ def label(measure: str, c: float = np.nan) -> str:
 
 def in_words(measure: str, c: float = np.nan) -> str:
     """The label, within a sentence."""
-    name = label(measure, c)
+    name = re.sub("Average kappa, (.*)", r"\1 average kappa", label(measure, c))
     return "Youden index" if measure == "youden" else name[0].lower() + name[1:]
 
 

@@ -1,8 +1,7 @@
 """What all results share. Each describes itself in blocks, which `display` sets."""
 
-import html
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,8 +9,11 @@ import pandas as pd
 
 from partialver._version import __version__
 from partialver.arguments import choice
-from partialver.display.blocks import Block, note_blocks
+from partialver.display.blocks import Block, in_wording, note_blocks
 from partialver.display.drawing import SIZE, one_of
+from partialver.display.html import as_fragment
+from partialver.display.markup import as_latex, as_markdown
+from partialver.display.prose import in_prose
 from partialver.display.text import as_text
 from partialver.errors import DataError
 
@@ -47,8 +49,16 @@ class Result:
     def __repr__(self) -> str:
         return str(self.summary())
 
+    def to_markdown(self) -> str:
+        """The summary as Markdown, with pipe tables."""
+        return Text(as_markdown(in_wording(document(self), in_prose)))
+
+    def to_latex(self) -> str:
+        """The summary as LaTeX, to put inside any document. Names in other scripts need XeLaTeX or LuaLaTeX."""
+        return Text(as_latex(in_wording(document(self), in_prose)))
+
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self.summary())}</pre>"
+        return as_fragment(document(self))
 
     def _opening(self) -> list[Block]:
         """The description of the study, which several results on it share."""
@@ -107,8 +117,8 @@ def blocks_of(result: Result) -> list[Block]:
     return result._blocks()
 
 
-def document(*results: Result) -> list[Block]:
-    """Results on one study: its description once, each result, and all their notes."""
+def document(*results: Result, said: Collection[str] = ()) -> list[Block]:
+    """Results on one study: its description once, each result, and their notes but for those already `said`."""
     body = results[0]._opening() + [block for result in results for block in blocks_of(result)]
     body = [block for i, block in enumerate(body) if not isinstance(block, str) or block not in body[:i]]
-    return body + note_blocks(note for result in results for note in result.notes)
+    return body + note_blocks(note for result in results for note in result.notes if note not in said)

@@ -87,6 +87,6 @@ def test_messages_that_the_command_can_show_carry_no_python():
 
 
 def test_heavy_libraries_load_only_when_used():
-    heavy = "matplotlib sklearn statsmodels jinja2 joblib formulaic scipy.stats scipy.optimize scipy.special"
+    heavy = "matplotlib docx sklearn statsmodels jinja2 joblib formulaic scipy.stats scipy.optimize scipy.special"
     code = f"import sys, partialver.cli; print([name for name in {heavy.split()} if name in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

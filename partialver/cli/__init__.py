@@ -1,6 +1,7 @@
 """The command line: arguments in, a report out."""
 
 import argparse
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -29,6 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), redirect_stdout(Output(sys.stdout)):
             arguments = parser.parse_args(argv)
             arguments.warned = set()
+            arguments.command = shlex.join([parser.prog, *(sys.argv[1:] if argv is None else argv)])
             warnings.simplefilter("always", PartialVerWarning)
             warnings.showwarning = partial(_show_warning, arguments.warned)
             arguments.run(arguments)

@@ -5,11 +5,16 @@ from typing import Any
 
 from partialver.cli import options
 from partialver.cli.streams import is_standard_output
+from partialver.data.study import patients_of
+from partialver.errors import DataError
+from partialver.evaluation.analysis import Analysis
 from partialver.questions.accuracy import accuracy
+from partialver.questions.accuracy.estimated import answer_of
 from partialver.questions.comparison import compare
-from partialver.report.document import render
-from partialver.report.files import check_output, write_atomically
-from partialver.report.overview import checked, overview
+from partialver.report.document import save
+from partialver.report.files import check_output
+from partialver.report.overview import checked, of_comparison, overview, require_margins_used
+from partialver.report.reproducing import for_command
 
 
 def register(commands: Any) -> None:
@@ -21,7 +26,9 @@ def register(commands: Any) -> None:
         options.add_method(parser)
         options.add_estimates(parser)
         if run is _analyze:
-            parser.add_argument("--report", metavar="FILE.html", help="also write a full report, with figures")
+            parser.add_argument(
+                "--report", metavar="FILE", help="also write a full report: Word for .docx, or else HTML"
+            )
             text = "do not examine the other columns for any that drove verification"
             parser.add_argument("--no-check", dest="check", action="store_false", help=text)
 
@@ -30,22 +37,33 @@ def _analyze(arguments: argparse.Namespace) -> None:
     if arguments.report is not None:
         check_output(arguments.report, *options.inputs(arguments))
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
-    if arguments.format != "text" and not arguments.report and not study.scores and not arguments.margin:
-        result = accuracy(study, **settings)
-        options.show(arguments, result, *filter(None, [arguments.check and checked(result)]))
-        return
-    settings["margin"] = options.by_measure("margin", arguments.margin)
-    found = overview(study, contrast=arguments.contrast, check=arguments.check, **settings)
+    margin = options.by_measure("margin", arguments.margin)
+    if arguments.format != "text" and not arguments.report:
+        if margin is not None:
+            raise DataError(
+                "These rows are each test's own. For the verdicts as CSV or JSON, use 'partialver compare'."
+            )
+        if not study.scores:
+            result = accuracy(study, **settings)
+            options.show(arguments, result, *filter(None, [arguments.check and checked(answer_of(result).analysis)]))
+            return
+    found = overview(study, contrast=arguments.contrast, check=arguments.check, margin=margin, **settings)
     report_is_the_output = arguments.report and is_standard_output(arguments.report)
     if arguments.report:
-        write_atomically(arguments.report, render(found))
+        save(found, arguments.report, for_command(arguments.command, patients_of(study), arguments.seed))
     if report_is_the_output:
         options.show_notes(arguments, found.results[0].notes)
     else:
-        options.show(arguments, *found.results)
+        options.show(arguments, *found.results, leading=found)
 
 
 def _compare(arguments: argparse.Namespace) -> None:
     study, settings = options.study_from(arguments), options.estimate_options(arguments)
-    margin = options.by_measure("margin", arguments.margin)
-    options.show(arguments, compare(study, contrast=arguments.contrast or "difference", margin=margin, **settings))
+    contrast, margin = arguments.contrast or "difference", options.by_measure("margin", arguments.margin)
+    if arguments.format != "text" or "auc" in (arguments.measure or []):
+        options.show(arguments, compare(study, contrast=contrast, margin=margin, **settings))
+        return
+    analysis = Analysis.set_up(study, contrast=contrast, **settings)
+    found = of_comparison(analysis, analysis.fit(), arguments.contrast, margin, chosen=bool(arguments.measure))
+    require_margins_used(found, margin)
+    options.show(arguments, *found.results, leading=found)

@@ -17,6 +17,7 @@ from partialver.data.covariates import is_numeral
 from partialver.data.files.reading import read
 from partialver.data.origin import Source
 from partialver.data.study import Study
+from partialver.display.blocks import Heading
 from partialver.display.export import to_csv, to_json
 from partialver.display.text import as_text
 from partialver.errors import DataError, listing
@@ -25,6 +26,8 @@ from partialver.evaluation.interval_choice import REQUESTS
 from partialver.fitting.estimator import Method
 from partialver.measures import MEASURES
 from partialver.messages import worded
+from partialver.report.finding import finding
+from partialver.report.overview import Overview
 from partialver.result import Result, document
 
 _MEANINGS = {
@@ -266,10 +269,11 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=("text", "csv", "json"), default="text", help="(default: text)")
 
 
-def show(arguments: argparse.Namespace, *results: Result) -> None:
-    """Print the results as text, or the first one's rows as CSV or JSON with its notes on standard error."""
+def show(arguments: argparse.Namespace, *results: Result, leading: Overview | None = None) -> None:
+    """Print the results as text, after any finding; or the first one's rows, with the notes on standard error."""
     if arguments.format == "text":
-        print(as_text(document(*results), as_flags))
+        opening, said = (finding(leading), leading.warnings) if leading else ([], [])
+        print(as_text([*opening, *[Heading("In full")] * bool(opening), *document(*results, said=said)], as_flags))
         return
     sys.stdout.write({"csv": to_csv, "json": to_json}[arguments.format](results[0].to_frame()))
     show_notes(arguments, dict.fromkeys(note for result in results for note in result.notes))

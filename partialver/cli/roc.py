@@ -11,6 +11,7 @@ from partialver.evaluation.interval_choice import REQUESTS
 from partialver.questions.accuracy.estimated import answer_of
 from partialver.questions.roc import CurveResult, roc
 from partialver.questions.roc.wording import threshold_blocks
+from partialver.report.overview import of_curve
 from partialver.result import Part
 
 
@@ -31,11 +32,15 @@ def register(commands: Any) -> None:
     one.add_argument("--compare", action="store_true", help="the differences between the areas")
     one.add_argument("--points", action="store_true", help="the curves themselves")
     options.add_measures(group)
+    options.add_margin(group)
 
 
 def _roc(arguments: argparse.Namespace) -> None:
     settings = {"interval": arguments.interval, "level": arguments.level, "rng": arguments.seed}
     curve = roc(options.study_from(arguments), method=options.method_from(arguments), **settings)
+    found = of_curve(curve, options.by_measure("margin", arguments.margin))
+    if arguments.margin and arguments.format != "text" and not arguments.compare:
+        raise DataError("With --format csv or json, --margin goes with --compare.")
     if (rows := _at_thresholds(arguments, curve)) is not None:
         part = Part(rows, (), threshold_blocks(answer_of(curve), rows))
     elif arguments.measure or arguments.c:
@@ -43,10 +48,9 @@ def _roc(arguments: argparse.Namespace) -> None:
     elif arguments.points and arguments.format == "text":
         raise DataError("--points goes with --format csv or json.")
     else:
-        part = Part(
-            curve.compare() if arguments.compare else curve.points() if arguments.points else curve.to_frame(), (), []
-        )
-    options.show(arguments, *([curve, part] if arguments.format == "text" else [part, curve]))
+        rows = curve.points() if arguments.points else curve.to_frame()
+        part = Part((found.areas.frame if found.areas else curve.compare()) if arguments.compare else rows, (), [])
+    options.show(arguments, *([*found.results, part] if arguments.format == "text" else [part, curve]), leading=found)
 
 
 def _at_thresholds(arguments: argparse.Namespace, curve: CurveResult) -> pd.DataFrame | None:

@@ -19,8 +19,9 @@ _STUDIES = {
     "hepatic": _Published(
         "biopsy",
         {"tests": "scan", "diseased": [231, 27], "healthy": [32, 54], "unverified": [166, 140]},
-        "Drum and Christacopoulos (1972), liver scintigraphy against biopsy; counts as given in Mathematics 2021, "
-        "9, 1694, table 7.",
+        "Drum and Christacopoulos (1972), J Nucl Med 13, 908-915: liver scintigraphy against biopsy; counts as given "
+        "in "
+        "Mathematics 2021, 9, 1694, table 7.",
     ),
     "alzheimer": _Published(
         "alzheimer",
@@ -80,4 +81,6 @@ def load(name: str) -> Study:
     data = counted.data.rename(columns={counted.disease: published.disease})
     study = Study(data, tests=counted.tests, disease=published.disease, covariates=counted.covariates)
     citation = f"{published.citation} The records are expanded from the published counts."
-    return study_of(replace(patients_of(study), citation=citation), study.notes)
+    return study_of(
+        replace(patients_of(study), citation=citation, made_by=("datasets.load", {"name": name})), study.notes
+    )

@@ -2,13 +2,14 @@
 
 import os
 import stat
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import IO, Any, NamedTuple
 
 import pandas as pd
 
 from partialver.data.coding import fold
-from partialver.errors import Note
+from partialver.errors import Note, Serious
 
 _KEY = "partialver"
 
@@ -52,10 +53,14 @@ def _leads_to(name: Any, found: os.stat_result) -> bool:
         return False
 
 
-def mark(frame: pd.DataFrame, source: str | os.PathLike[str] | IO[Any] | None, notes: Iterable[str]) -> pd.DataFrame:
+def mark(
+    frame: pd.DataFrame, source: str | os.PathLike[str] | IO[Any] | None, notes: Sequence[str], options: Any = ()
+) -> pd.DataFrame:
     """Remember the path or open file that the frame came from. pandas saves `attrs` as JSON, so they stay plain."""
     file = Source.of(source)
-    frame.attrs = {_KEY: {"sources": [list(file)] if file else [], "notes": list(notes)}}
+    serious, texts = [isinstance(x, Serious) for x in notes], list(notes)
+    sources = [list(file)] if file else []
+    frame.attrs = {_KEY: {"sources": sources, "notes": texts, "serious": serious, "options": dict(options)}}
     return frame
 
 
@@ -67,7 +72,13 @@ def sources_of(frame: pd.DataFrame) -> list[Source]:
 
 def reading_notes(frame: pd.DataFrame) -> list[Note]:
     """They were announced when the file was read."""
-    return [Note(text) for text in frame.attrs.get(_KEY, {}).get("notes", [])]
+    remembered = frame.attrs.get(_KEY, {})
+    return [Note(*x).repeated() for x in zip_longest(remembered.get("notes", []), remembered.get("serious", []))]
+
+
+def reading_options(frame: pd.DataFrame) -> dict[str, Any]:
+    """The arguments with which the file was read."""
+    return dict(frame.attrs.get(_KEY, {}).get("options", {}))
 
 
 def spelt_as(frame: Any, names: Iterable[Any]) -> Any:

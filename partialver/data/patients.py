@@ -44,6 +44,7 @@ class Patients:
     notes: tuple[Note, ...] = ()  # on how the values were read
     from_counts: bool = False  # whether the source is the library's own table of counts
     citation: str = ""
+    made_by: tuple[str, dict[str, Any]] = ("Study", {})  # the public call, and its arguments other than the data
     scores: tuple[Score, ...] = ()  # their values are among the covariates
     cluster: Array | None = None  # (rows,), numbered in the order of their labels
     cluster_column: str | None = None
@@ -162,7 +163,7 @@ class Patients:
                     what, names = "value", [name for name, x in self.covariates[rows].items() if x.isna().any()]
                 columns = " or ".join(map(repr, names))
                 text = f"Left out: {plural(number, self.noun)} with no {what} for {columns}."
-                notes.append(Note(f"{text} Only " + option("method", "mi") + " keeps them, by imputation.", True))
+                notes.append(Note(f"{text} Only " + option("method", "mi") + " keeps them.", True))
         return notes
 
     # The rest is for analysed patients, whose tests and covariates have no gaps.

@@ -1,5 +1,6 @@
 """`Study`: the patients, their test results and, for some, the gold standard."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from partialver.data.description import count_table, describe, flow_table
 from partialver.data.frequency_frame import expand, frequency_frame
 from partialver.data.patients import Patients
 from partialver.display.blocks import note_blocks
+from partialver.display.html import as_fragment
 from partialver.display.text import as_text
 from partialver.errors import DataError, Note, announce
 
@@ -95,7 +97,12 @@ class Study:
             cluster,
         )
         meanings = {"positive": positive, "negative": negative, "missing": missing, "indeterminate": indeterminate}
-        self._patients = with_sampling(admit(data, roles, meanings), sampling, prevalence)
+        named = {"tests": roles.tests, "scores": roles.scores, "disease": disease, "covariates": roles.covariates}
+        named |= {"verified": verified, "count": count, "cluster": cluster, "lower_is_positive": lower}
+        given = _given(**named, **meanings, never_done=roles.never_done, sampling=sampling, prevalence=prevalence)
+        self._patients = replace(
+            with_sampling(admit(data, roles, meanings), sampling, prevalence), made_by=("Study", given)
+        )
         self._notes = announce([*self._patients.notes, *self._patients.exclusion_notes()])
 
     @classmethod
@@ -131,7 +138,13 @@ class Study:
         """
         frame, roles = frequency_frame(diseased, healthy, unverified, tests, strata)
         study = cls(frame, **roles, sampling=sampling, prevalence=prevalence)
-        return study_of(replace(patients_of(study), from_counts=True), study.notes)
+        counts = {"diseased": diseased, "healthy": healthy, "unverified": unverified}
+        given = _given(
+            **copy.deepcopy(counts), tests=study.tests, strata=strata, sampling=sampling, prevalence=prevalence
+        )
+        return study_of(
+            replace(patients_of(study), from_counts=True, made_by=("Study.from_counts", given)), study.notes
+        )
 
     @property
     def tests(self) -> tuple[str, ...]:
@@ -199,6 +212,15 @@ class Study:
     def __repr__(self) -> str:
         return as_text([*describe(self._patients), *note_blocks(self.notes)])
 
+    def _repr_html_(self) -> str:
+        return as_fragment([*describe(self._patients), *note_blocks(self.notes)])
+
+
+def _given(**arguments: Any) -> dict[str, Any]:
+    """Those that are not at their defaults."""
+    kept = {name: value for name, value in arguments.items() if several(value)}
+    return {name: value for name, value in kept.items() if name != "sampling" or value != "cohort"}
+
 
 def patients_of(study: Study) -> Patients:
     """The coded patients of a study, for the library's own use."""
@@ -218,4 +240,4 @@ def study_of(patients: Patients, notes: tuple[str, ...] = ()) -> Study:
 
 def coding_notes(study: Study) -> list[Note]:
     """The study's notes on how its values were read. They were announced when it was built."""
-    return [Note(note.text) for note in patients_of(study).notes]
+    return [note.repeated() for note in patients_of(study).notes]

@@ -1,7 +1,10 @@
 """The blocks that summaries and reports are made of. A plain string is a paragraph."""
 
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
+
+from partialver.messages import Wording, worded
 
 
 class Heading(NamedTuple):
@@ -16,6 +19,10 @@ class Table(NamedTuple):
 
 class Bullets(NamedTuple):
     items: list[str]
+
+
+class Code(NamedTuple):
+    text: str
 
 
 class Figure(NamedTuple):
@@ -34,7 +41,7 @@ class Flow(NamedTuple):
     noun: str
 
 
-Block: TypeAlias = str | Heading | Table | Bullets | Figure | Flow
+Block: TypeAlias = str | Heading | Table | Bullets | Code | Figure | Flow
 
 
 def table_of(columns: dict[str, list[str]], labels: int = 1) -> Table:
@@ -44,3 +51,20 @@ def table_of(columns: dict[str, list[str]], labels: int = 1) -> Table:
 def note_blocks(notes: Iterable[str]) -> list[Block]:
     unique = list(dict.fromkeys(notes))
     return [Heading("Notes"), Bullets(unique)] if unique else []
+
+
+def in_wording(blocks: Iterable[Block], wording: Wording) -> list[Block]:
+    """With every remedy put into words."""
+    return [
+        worded(x, wording)
+        if isinstance(x, str)
+        else Bullets([worded(item, wording) for item in x.items])
+        if isinstance(x, Bullets)
+        else x
+        for x in blocks
+    ]
+
+
+def printable(text: str) -> str:
+    """On one line. A file's labels must not be able to steer a terminal, or break a table or an XML file."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", " ", text)

@@ -1,21 +1,34 @@
-"""Set blocks as one self-contained HTML page."""
+"""Set blocks as one self-contained HTML page, or as a part of a notebook's."""
 
 import base64
 from collections.abc import Mapping
-from importlib import resources
+from functools import cache
+from typing import Any
 
-from partialver.display.blocks import Block, Figure
+from partialver.display.blocks import Block, Figure, in_wording
 from partialver.display.images import figure_bytes
 from partialver.errors import DataError
+from partialver.messages import in_python
 
 
 def as_page(title: str, sections: Mapping[str, list[Block]]) -> str:
+    return _templates().get_template("page.html").render(title=title, sections=sections)
+
+
+def as_fragment(blocks: list[Block]) -> str:
+    # A notebook would take what lies between dollar signs for mathematics.
+    content = _templates().get_template("blocks.html").module.show(in_wording(blocks, in_python))
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{content}</div>'
+
+
+@cache
+def _templates() -> Any:
     import jinja2
 
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    loader = jinja2.PackageLoader("partialver.display", ".")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"kind": lambda block: type(block).__name__, "image": _image}
-    template = resources.files("partialver.display").joinpath("page.html").read_text("utf-8")
-    return environment.from_string(template).render(title=title, sections=sections)
+    return environment
 
 
 def _image(block: Figure) -> str:

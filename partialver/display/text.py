@@ -1,25 +1,24 @@
 """Set blocks as plain text."""
 
-import re
 import textwrap
 from collections.abc import Iterable
 
-from partialver.display.blocks import Block, Bullets, Heading, Table
-from partialver.messages import Wording, in_python, worded
+from partialver.display.blocks import Block, Bullets, Heading, Table, in_wording, printable
+from partialver.messages import Wording, in_python
 
 _WIDTH = 100
 
 
 def as_text(blocks: Iterable[Block], wording: Wording = in_python) -> str:
-    # A file's labels must not be able to steer the terminal.
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", "\n\n".join(_block(block, wording) for block in blocks))
+    text = "\n\n".join(map(_block, in_wording(blocks, wording)))
+    return "\n".join(map(printable, text.split("\n")))
 
 
-def _block(block: Block, wording: Wording) -> str:
+def _block(block: Block) -> str:
     if isinstance(block, Heading):
         return f"{block.text}\n{'-' * len(block.text)}"
     if isinstance(block, Bullets):
-        return "\n".join(_wrap(worded(item, wording), "- ", "  ") for item in block.items)
+        return "\n".join(_wrap(item, "- ", "  ") for item in block.items)
     if isinstance(block, Table):
         lines = [block.header, *block.rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
@@ -28,7 +27,7 @@ def _block(block: Block, wording: Wording) -> str:
             "   ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, sides, widths, strict=True)).rstrip()
             for line in lines
         )
-    return _wrap(worded(block, wording) if isinstance(block, str) else "")
+    return _wrap(block if isinstance(block, str) else "")
 
 
 def _wrap(text: str, initial_indent: str = "", subsequent_indent: str = "") -> str:

@@ -13,7 +13,7 @@ from partialver.evaluation.confidence_limits import Outcome
 from partialver.evaluation.result_frame import tabulate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Answer:
     analysis: Analysis
     outcome: Outcome

@@ -1,5 +1,7 @@
 """What a reader must know about an outcome, in plain words."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from partialver.arguments import Array
@@ -16,7 +18,7 @@ from partialver.evaluation.score_notes import below_chance, extrapolated
 from partialver.evaluation.sparseness import ENOUGH_DISCORDANT, few_discordant, thin_cells
 from partialver.fitting.uncertainty import Unknown
 from partialver.inference.intervals import critical_value, fieller, standardise, two_sided_p
-from partialver.measures import kind_of, label, margins, youden
+from partialver.measures import in_words, kind_of, label, margins, youden
 from partialver.messages import call, joined, option, python_only
 
 FEW = 5
@@ -55,7 +57,7 @@ def study_notes(analysis: Analysis) -> list[Note]:
     selective = selective_loss(analysis.patients, keeps_gaps=analysis.about.keeps_gaps)
     return (
         coding_notes(analysis.study)
-        + [Note(note.text) for note in left_out]
+        + [note.repeated() for note in left_out]
         + selective
         + _few_clusters(analysis.patients.analysed)
     )
@@ -76,15 +78,18 @@ def _few_clusters(patients: Patients) -> list[Note]:
 
 
 def name_rows(analysis: Analysis, rows: Array) -> str:
-    """The rows of a mask, as in "sensitivity and npv of scan"."""
+    """The rows of a mask, as in "sensitivity and npv of scan". Only Python's readers get the measures' short names."""
     groups: dict[tuple[int, ...], dict[str, None]] = {}
     for row in (row for row, chosen in zip(analysis.quantities.rows, rows, strict=True) if chosen):
         groups.setdefault(row.tests, {})[row.measure] = None
-    tests = analysis.names
-    return "; ".join(
-        f"{listing(measures, 13)} of {' against '.join(str(tests[i]) for i in group)}"
-        for group, measures in groups.items()
-    )
+
+    def named(word: Callable[[str], str]) -> str:
+        return "; ".join(
+            f"{listing(map(word, measures), 13)} of {' against '.join(str(analysis.names[i]) for i in group)}"
+            for group, measures in groups.items()
+        )
+
+    return python_only(named(str), named(lambda name: "kappa" if name == "kappa" else in_words(name)))
 
 
 def unverified_cells(patients: Patients) -> str:
@@ -115,7 +120,7 @@ def identification_notes(analysis: Analysis, outcome: Outcome) -> list[Note]:
             )
     if unidentified.all():
         raise DataError("The data identify nothing that was asked for. " + cause)
-    return [Note(f"Not identified, so NaN: {name_rows(analysis, unidentified)}. " + cause, True)]
+    return [Note("Not identified, so NaN: " + name_rows(analysis, unidentified) + ". " + cause, True)]
 
 
 def _undefined(analysis: Analysis, outcome: Outcome) -> list[Note]:
@@ -124,13 +129,17 @@ def _undefined(analysis: Analysis, outcome: Outcome) -> list[Note]:
     undefined = np.isnan(rows.estimate) & ~rows.unidentified
     if undefined.any():
         cause = _empty_margins(analysis.patients.analysed) or "a cell of the table is empty"
-        notes.append(Note(f"Undefined (0/0), so NaN: {name_rows(analysis, undefined)}, because {cause}.", True))
+        notes.append(Note("Undefined (0/0), so NaN: " + name_rows(analysis, undefined) + f", because {cause}.", True))
     if np.isinf(rows.estimate).any():
         names = name_rows(analysis, np.isinf(rows.estimate))
-        notes.append(Note(f"Infinite (x/0), with no standard error: {names}, because a cell of the table is empty."))
+        notes.append(
+            Note("Infinite (x/0), with no standard error: " + names + ", because a cell of the table is empty.")
+        )
     no_se = np.isfinite(rows.estimate) & np.isnan(rows.se)
     if no_se.any() and not isinstance(outcome.fit.uncertainty, Unknown):
-        notes.append(Note(f"No standard error, because a cell of the table is empty: {name_rows(analysis, no_se)}."))
+        notes.append(
+            Note("No standard error, because a cell of the table is empty: " + name_rows(analysis, no_se) + ".")
+        )
     return notes
 
 
@@ -197,7 +206,7 @@ def _fragile(analysis: Analysis, outcome: Outcome) -> list[Note]:
         causes.append(
             f"The tests disagree on fewer than {ENOUGH_DISCORDANT} verified diseased, or healthy, {patients.noun}s, so "
             "the "
-            f"interval may be too narrow and the p-value too small: {name_rows(analysis, few)}."
+            f"interval may be too narrow and the p-value too small: " + name_rows(analysis, few) + "."
         )
     if counts is not None and (thin := thin_cells(analysis.quantities, counts)).any():
         causes.append(
@@ -232,7 +241,7 @@ def _intervals(analysis: Analysis, outcome: Outcome) -> list[Note]:
             (found.unusable > 0) & (found.unusable <= 0.01) & (found.used == USED.index("bootstrap"))
         ),
     }
-    return [Note(f"{n.text}: {name_rows(analysis, rows)}.", n.serious) for n, rows in cases.items() if rows.any()]
+    return [Note(f"{n.text}: " + name_rows(analysis, rows) + ".", n.serious) for n, rows in cases.items() if rows.any()]
 
 
 def _unlike_wald(analysis: Analysis, outcome: Outcome) -> list[Note]:
@@ -282,7 +291,7 @@ def _unbounded(analysis: Analysis, outcome: Outcome) -> list[Note]:
     for i in np.flatnonzero(unbounded):
         where = "the whole line" if np.isnan(below[i]) else f"everything below {below[i]:.3g} or above {above[i]:.3g}"
         text = (
-            f"Fieller's set is unbounded for {name_rows(analysis, np.arange(len(unbounded)) == i)}, because the "
+            "Fieller's set is unbounded for " + name_rows(analysis, np.arange(len(unbounded)) == i) + f", because the "
             f"second test's value is not clearly different from zero. The set is {where}, and is shown as -inf to inf."
         )
         notes.append(Note(text, True))

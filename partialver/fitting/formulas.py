@@ -15,6 +15,7 @@ from partialver.inference.splines import ranks
 
 _QUOTED = re.compile(r"""\bQ\(('(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")\)|`([^`]*)`""")
 _FUNCTION = re.compile(r"([A-Za-z_][\w.]*)\s*[(\[]")
+_NAME = r"(`[^`]*`|\w+)"
 EACH_CELL = "0 + 1:"  # How the library's own formula for a term in each cell begins.
 
 
@@ -42,7 +43,12 @@ def describe_model(event: str, model: Any) -> str:
     if isinstance(model, str) and model.startswith(EACH_CELL):
         return f", {event} estimated within each cell"
     by = f"logistic regression on {model}" if isinstance(model, str) else type(model).__name__
-    return f", {event} modelled by {by}"
+    by = re.sub(
+        rf"\branks\({_NAME}, (\d+)[^()]*(?:\([^()]*\))?\)", r"a natural spline in \1 (normal scores, \2 df)", by
+    )
+    by = re.sub(rf"\branks\({_NAME}\)", r"the normal scores of \1", by)
+    by = re.sub(rf"\bC\({_NAME}\)", r"the levels of \1", by)
+    return f", {event} modelled by {by.replace('`', '')}"
 
 
 def design_matrix(formula: str, frame: pd.DataFrame, repeats: Array) -> Design:

@@ -44,7 +44,8 @@ def weight_notes(records: Records, chance: Fitted) -> tuple[Note, ...]:
     text = (
         f"Extreme weights: one verified {records.patients.noun} stands for {largest:,.0f}, and the "
         f"{records.verified.sum():,.0f} "
-        f"verified are worth about {effective:,.0f} equally weighted ones. The estimates may be unstable; "
+        f"verified are worth about {effective:,.0f} equally weighted ones. The estimates may be unstable and the "
+        "intervals too narrow; "
         "compare with " + call("ML", model=...) + "."
     )
-    return (Note(text),)
+    return (Note(text, largest >= 0.05 * total),)

@@ -1,25 +1,29 @@
-"""One self-contained HTML file with all that a paper needs."""
+"""A report with all that a paper needs, as HTML or as Word."""
 
 import os
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from partialver.data.description import coding_sentence, counts_blocks, flow_diagram, size_sentence
 from partialver.data.origin import sources_of
 from partialver.data.study import Study, patients_of
-from partialver.display.blocks import Block, Bullets, Figure
+from partialver.display.blocks import Block, Bullets, Figure, in_wording
 from partialver.display.html import as_page
-from partialver.errors import DataError, cause, listing
+from partialver.display.prose import in_prose
+from partialver.errors import DataError, Note, announce, cause, listing
 from partialver.estimators.mi import MI
 from partialver.estimators.ml import ML
 from partialver.evaluation.answer import Answer
 from partialver.questions.accuracy.estimated import answer_of
 from partialver.questions.bounds import bounds
+from partialver.questions.comparison.noninferiority import margin_blocks
+from partialver.questions.comparison.wording import comparison_details, contrast_tables
 from partialver.questions.mnar import mnar_analysis
 from partialver.report.files import check_not_data, check_output, write_atomically
+from partialver.report.finding import finding, main_contrast, main_rows, main_table
 from partialver.report.methods_paragraph import methods_blocks
 from partialver.report.overview import Overview, overview
+from partialver.report.reproducing import for_python
 from partialver.result import Plottable, blocks_of
 
 _CAPTIONS = {
@@ -35,64 +39,86 @@ _CAPTIONS = {
 
 
 def write_report(study: Study, path: str | os.PathLike[str], *, title: str | None = None, **options: Any) -> None:
-    """Write one HTML file: patient flow, counts, estimates, comparisons, the not-at-random analysis and the methods.
+    """Write a report: the finding, patient flow, estimates, comparisons, the not-at-random analysis and the methods.
 
     Parameters
     ----------
     study : Study
     path : path
-        The file is replaced only once the report is whole, and never if the study was read from it.
+        A name in ``.docx`` gives Word, and any other HTML. The file is replaced only once the report is whole, and
+        never if the study was read from it.
     title : str, optional
     **options
-        As for `compare`: ``method``, ``c``, ``contrast``, ``interval``, ``level``, ``rng`` and so on. ``check=False``
-        leaves out `check_verification`.
+        As for `compare`: ``method``, ``c``, ``contrast``, ``margin``, ``interval``, ``level``, ``rng`` and so on.
+        ``check=False`` leaves out `check_verification`.
     """
-    check_output(path, *sources_of(patients_of(study).source))
+    patients = patients_of(study)
+    check_output(path, *sources_of(patients.source))
     check_not_data(path)
-    write_atomically(path, render(overview(study, **options), title))
+    found, given = overview(study, **options), options | ({"title": title} if title else {})
+    save(found, path, for_python(patients, path, given, found.estimates[0].analysis.seed), title)
 
 
-def render(found: Overview, title: str | None = None) -> str:
-    """The page for a study's accuracy and, if there is one, its comparison."""
-    answers = [answer_of(result) for result in (found.accuracy, found.comparison, found.curve) if result]
-    patients, keeps_gaps = answers[0].analysis.patients, answers[0].analysis.about.keeps_gaps
-    notes = [note for result in found.results for note in result.notes]
-    flow = flow_diagram(patients, keeps_gaps)
+def save(found: Overview, path: str | os.PathLike[str], closing: list[Block], title: str | None = None) -> None:
+    study, suffix = found.estimates[0].analysis.study, os.path.splitext(os.fsdecode(path))[1].lower()
+    title = title or f"Accuracy of {listing([*study.tests, *study.scores])} against {study.disease}"
+    parts = _sections(found) | {"To reproduce this report": closing}
+    sections = {heading: in_wording(blocks, in_prose) for heading, blocks in parts.items()}
+    if suffix == ".docx":
+        from partialver.display.word import as_word  # python-docx is slow to import.
+
+        write_atomically(path, as_word(title, sections))
+        return
+    text = f"The report is HTML, although its name ends in {suffix}. For Word, end it in .docx."
+    announce([Note(text, suffix in (".pdf", ".doc", ".odt", ".rtf", ".tex", ".md"))])
+    write_atomically(path, as_page(title, sections))
+
+
+def _sections(found: Overview) -> dict[str, list[Block]]:
+    analysis, notes = found.estimates[0].analysis, found.notes
+    patients, keeps_gaps = analysis.patients, analysis.about.keeps_gaps
     sections: dict[str, list[Block]] = {
-        f"{patients.noun.capitalize()}s": [
-            size_sentence(patients, keeps_gaps),
-            flow,
-            *counts_blocks(patients),
-            coding_sentence(patients),
-        ],
+        "Finding": finding(found),
+        f"{patients.noun.capitalize()}s": [size_sentence(patients, keeps_gaps), flow_diagram(patients, keeps_gaps)],
+        "Main results": _main_results(found),
         "Notes": [],
-        "Accuracy": _illustrated(found.accuracy, "forest", "kappa", "convergence") if found.accuracy else [],
+        "Counts": [*counts_blocks(patients), coding_sentence(patients)],
     }
+    if found.accuracy:
+        kinds = ["kappa"] * ("kappa" in set(found.estimates[0].frame["measure"])) + ["convergence"]
+        sections["All the measures"] = _illustrated(found.accuracy, *kinds)
     if found.comparison:
-        sections["Comparison"] = _illustrated(found.comparison, "forest")[1:]
+        blocks = comparison_details(answer_of(found.comparison))
+        ratios = [*contrast_tables(found.ratios), *margin_blocks(found.ratios)] if found.ratios else []
+        sections["The comparison in full"] = [*blocks, *ratios, _figure(found.comparison, "forest")]
     if found.curve:
-        sections["Scores"] = _illustrated(found.curve, "roc", "thresholds", "net_benefit")
+        sections["Scores"] = _illustrated(found.curve, "thresholds", "net_benefit")
     if found.check:
         sections["What else drove verification"] = blocks_of(found.check)[1:]
     bounded, tilted = patients.analysed.has_unverified, False
     if bounded:
-        sections["If verification was not at random"], tilted = _not_at_random(
-            answers[1 if found.comparison else 0], notes
-        )
-    sections["Notes"] = [Bullets(list(dict.fromkeys(notes)))] if notes else []
-    sections["Methods"] = methods_blocks(answers, bounded=bounded, tilted=tilted)
-    return as_page(
-        title
-        or f"Accuracy of {listing([*patients.tests, *answers[0].analysis.study.scores])} against {patients.disease}",
-        sections,
-    )
+        answer = answer_of(found.comparison) if found.comparison else found.estimates[0]
+        sections["If verification was not at random"], tilted = _not_at_random(answer, notes)
+    rest = [note for note in dict.fromkeys(notes) if note not in found.warnings]
+    sections["Notes"] = [Bullets(rest)] if rest else []
+    return sections | {"Methods": methods_blocks(found, bounded=bounded, tilted=tilted)}
+
+
+def _main_results(found: Overview) -> list[Block]:
+    blocks: list[Block] = []
+    for result, kind in ((found.accuracy, "forest"), (found.curve, "roc")):
+        if result:
+            measures = {"measures": list(main_rows(answer_of(result))["measure"].unique())} if kind == "forest" else {}
+            blocks += [*main_table(answer_of(result)), _figure(result, kind, **measures)]
+    return blocks + [block for answer in found.main_contrasts for block in main_contrast(answer)]
+
+
+def _figure(result: Plottable, kind: str, **options: Any) -> Figure:
+    return Figure(lambda ax: result.plot(kind, ax=ax, **options), _CAPTIONS[kind])
 
 
 def _illustrated(result: Plottable, *kinds: str) -> list[Block]:
-    def draw(kind: str, ax: Any) -> None:
-        result.plot(kind, ax=ax)
-
-    return [*blocks_of(result), *(Figure(partial(draw, kind), _CAPTIONS[kind]) for kind in kinds)]
+    return [*blocks_of(result), *(_figure(result, kind) for kind in kinds)]
 
 
 def _not_at_random(answer: Answer, notes: list[str]) -> tuple[list[Block], bool]:
@@ -107,7 +133,7 @@ def _not_at_random(answer: Answer, notes: list[str]) -> tuple[list[Block], bool]
     rates = rates if patients.tests else ["auc"]
 
     options: dict[str, Any] = {"level": settings.level, "rng": analysis.seed, "draws": settings.draws}
-    if settings.interval not in ("bayes", "bootstrap"):
+    if settings.interval not in ("bayes", "bootstrap", "score"):
         options["interval"] = settings.interval
     if answer.outcome.fit.screen_positive:
         rates[1] = "false_positive_rate"

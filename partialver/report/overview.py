@@ -1,28 +1,69 @@
 """The analysis that the command line and the report give by default."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from partialver.arguments import entropy, several
+from partialver.arguments import choice, entropy, several
 from partialver.data.study import Study
-from partialver.errors import DataError
+from partialver.errors import DataError, Serious, announce
+from partialver.evaluation.analysis import Analysis
+from partialver.evaluation.answer import Answer
+from partialver.evaluation.margins import margin_notes, with_margins
+from partialver.evaluation.notes import notes_for
+from partialver.fitting.fit import Fit
+from partialver.measures import kind_of
 from partialver.messages import call
 from partialver.questions.accuracy import accuracy
-from partialver.questions.accuracy.estimated import Estimated, answer_of
-from partialver.questions.comparison import compare
-from partialver.questions.roc import CurveResult, roc
+from partialver.questions.accuracy.estimated import Estimated, answer_of, estimated
+from partialver.questions.comparison import ComparisonResult
+from partialver.questions.comparison.noninferiority import margin_blocks
+from partialver.questions.comparison.wording import contrast_tables
+from partialver.questions.roc import CurveResult, compared_areas, roc
 from partialver.questions.verification_check import VerificationCheck, check_verification
-from partialver.result import Result
+from partialver.result import Part, Result
 
 
-class Overview(NamedTuple):
-    accuracy: Estimated | None
-    comparison: Estimated | None
-    curve: CurveResult | None
-    check: VerificationCheck | None
+@dataclass(frozen=True)
+class Overview:
+    accuracy: Estimated | None = None
+    comparison: Estimated | None = None
+    ratios: Answer | None = None  # of likelihood and odds ratios, when the comparison is by differences
+    curve: CurveResult | None = None
+    areas: Answer | None = None  # their comparison
+    check: VerificationCheck | None = None
+    more_notes: tuple[str, ...] = ()  # on the ratios and the areas
+
+    @property
+    def estimates(self) -> list[Answer]:
+        return [answer_of(result) for result in (self.accuracy, self.curve) if result]
+
+    @property
+    def main_contrasts(self) -> list[Answer]:
+        return [answer for answer in (self.comparison and answer_of(self.comparison), self.areas) if answer]
+
+    @property
+    def contrasts(self) -> list[Answer]:
+        return self.main_contrasts + ([self.ratios] if self.ratios else [])
 
     @property
     def results(self) -> list[Result]:
-        return [result for result in self if result is not None]
+        """In the order in which they are shown."""
+        ratios = self.ratios and [*contrast_tables(self.ratios), *margin_blocks(self.ratios)]
+        areas = self.areas and margin_blocks(self.areas)
+        parts = [
+            Part(x.frame, self.more_notes, blocks or []) if x else None
+            for x, blocks in ((self.ratios, ratios), (self.areas, areas))
+        ]
+        return [x for x in (self.accuracy, self.comparison, parts[0], self.curve, parts[1], self.check) if x]
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for result in self.results for note in result.notes]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(note for note in self.notes if isinstance(note, Serious)))
 
 
 def overview(
@@ -36,25 +77,74 @@ def overview(
     **options: Any,
 ) -> Overview:
     """Each test's accuracy and, if there are several, their comparison: by ratios if only those are identified."""
-    options["rng"] = entropy(rng)
-    if margin is not None and len(study.tests) < 2:
-        raise DataError("A margin is for comparing two or more binary tests.")
-    curve = roc(study, **{k: v for k, v in options.items() if k not in ("c", "prior")}) if study.scores else None
-    if curve and not study.tests:
-        if contrast or set(several(measures)) - {"auc"}:
+    options["rng"], found = entropy(rng), Overview()
+    if study.scores:
+        if not study.tests and (contrast or set(several(measures)) - {"auc"}):
             raise DataError("Measures and contrasts are of binary tests. For a score's, see " + call("roc") + ".")
-        return Overview(None, None, curve, checked(curve) if check else None)
-    each, comparison = accuracy(study, measures=measures, **options), None
-    compared = [name for name in several(measures) if name != "prevalence"]
-    if len(study.tests) > 1 and (compared or not several(measures)):
-        contrast = contrast or ("ratio" if answer_of(each).outcome.fit.screen_positive else "difference")
-        comparison = compare(study, contrast=contrast, measures=compared, margin=margin, **options)
-    return Overview(each, comparison, curve, checked(each) if check else None)
+        curve = roc(study, **{k: v for k, v in options.items() if k not in ("c", "prior")})
+        found = of_curve(curve, _margin_for(margin, ["auc"]) if len(study.scores) > 1 else None)
+    if study.tests:
+        each = accuracy(study, measures=measures, **options)
+        answer, found = answer_of(each), replace(found, accuracy=each)
+        if len(study.tests) > 1 and several(measures) != ["prevalence"]:
+            compared = of_comparison(
+                answer.analysis, answer.outcome.fit, contrast, margin, chosen=bool(several(measures))
+            )
+            notes = found.more_notes + compared.more_notes
+            found = replace(found, comparison=compared.comparison, ratios=compared.ratios, more_notes=notes)
+    require_margins_used(found, margin)
+    return replace(found, check=checked(found.estimates[0].analysis) if check else None)
 
 
-def checked(result: Estimated | CurveResult) -> VerificationCheck | None:
-    """The check of what else drove verification, if the result assumes that nothing did and there is more to see."""
-    analysis = answer_of(result).analysis
+def of_curve(curve: CurveResult, margin: Any) -> Overview:
+    if len(curve.to_frame()) < 2 and margin is None:
+        return Overview(curve=curve)
+    areas = compared_areas(answer_of(curve), margin=margin)
+    return Overview(curve=curve, areas=areas, more_notes=announce(margin_notes(areas.analysis.quantities)))
+
+
+def of_comparison(analysis: Analysis, fit: Fit, contrast: str | None, margin: Any, *, chosen: bool) -> Overview:
+    """Likelihood and odds ratios are compared as ratios, unless the user has `chosen` both them and a contrast.
+
+    If the user has chosen no measures, a single margin is for sensitivity and specificity.
+    """
+    insist = chosen and contrast is not None
+    contrast = choice(
+        "contrast", contrast or ("ratio" if fit.screen_positive else "difference"), ("difference", "ratio")
+    )
+    if not (chosen or margin is None or isinstance(margin, Mapping)):
+        margin = dict.fromkeys(["sensitivity", "false_positive_rate" if fit.screen_positive else "specificity"], margin)
+    groups: dict[str, list[tuple[str, float]]] = {contrast: []}
+    for measure in (x for x in analysis.quantities.measures if x[0] != "prevalence"):
+        groups.setdefault("ratio" if kind_of(measure[0]) == "ratio" and not insist else contrast, []).append(measure)
+    analyses = []
+    for kind, measures in (group for group in groups.items() if group[1]):
+        quantities = replace(analysis.quantities, measures=tuple(measures), contrast=kind)
+        own = _margin_for(margin, [name for name, _ in measures])
+        analyses.append(replace(analysis, quantities=with_margins(quantities, own)))
+    comparison = estimated(ComparisonResult, analyses[0], fit)
+    if len(analyses) == 1 or analyses[1].quantities.unidentified(fit.unknown).all():
+        return Overview(comparison=comparison)
+    ratios = Answer.to(analyses[1], fit=fit)
+    return Overview(
+        comparison=comparison, ratios=ratios, more_notes=announce(notes_for(ratios.analysis, ratios.outcome))
+    )
+
+
+def _margin_for(margin: Any, measures: list[str]) -> Any:
+    return ({k: v for k, v in margin.items() if k in measures} or None) if isinstance(margin, Mapping) else margin
+
+
+def require_margins_used(found: Overview, margin: Any) -> None:
+    compared = dict.fromkeys(name for answer in found.contrasts for name in answer.frame["measure"])
+    if margin is not None and not (compared and margin != {}):
+        raise DataError("A margin is for a comparison of two or more tests, or of two or more scores.")
+    for name in margin if isinstance(margin, Mapping) else []:
+        choice("Each measure in margin", name, compared)
+
+
+def checked(analysis: Analysis) -> VerificationCheck | None:
+    """The check of what else drove verification, if the analysis assumes that nothing did and there is more to see."""
     if not analysis.is_corrected or getattr(analysis.estimator.method, "probabilities", None) is not None:
         return None
     found = check_verification(analysis.study)

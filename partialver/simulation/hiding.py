@@ -49,6 +49,7 @@ def blanked(patients: Patients, unverified: Array) -> Study:
             notes=(),
             citation="",
             from_counts=False,
+            made_by=("hide_verification", {"study": ..., "verification": ...}),
         )
     )
 

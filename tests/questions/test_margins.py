@@ -82,7 +82,9 @@ def test_walds_p_value_by_hand_and_the_joint_verdict():
     np.testing.assert_allclose(result.to_frame().p_noninferiority[:2], stats.norm.sf(z))
     joint = result.noninferiority().iloc[0]
     assert not joint.noninferior and joint.p_noninferiority == pytest.approx(stats.norm.sf(z[1]))
-    assert "not shown to be non-inferior to scintigraphy in both" in " ".join(result.summary().split())
+    assert "not shown to be non-inferior to scintigraphy in sensitivity and specificity" in " ".join(
+        result.summary().split()
+    )
 
 
 def test_with_only_the_positives_verified_the_false_positive_rate_stands_in():

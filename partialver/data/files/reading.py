@@ -93,7 +93,11 @@ def read_table(
     except (DataError, OSError, EOFError, zlib.error) as error:
         why = f"{error.strerror}." if isinstance(error, OSError) and error.strerror else cause(error)
         raise DataError(f"Cannot read {path if named else 'the input'}: " + why) from error
-    return frame if spelt else mark(frame, sys.stdin if path == "-" else path, announce(notes))
+    options = {"encoding": encoding, "delimiter": delimiter, "decimal": decimal, "header": header, "sheet": sheet}
+    given = {name: value for name, value in options.items() if value is not None} | (
+        {} if labels else {"labels": False}
+    )
+    return frame if spelt else mark(frame, sys.stdin if path == "-" else path, announce(notes), given)
 
 
 def rereadable(path: str) -> Any:

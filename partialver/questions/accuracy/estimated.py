@@ -14,6 +14,7 @@ from partialver.evaluation.analysis import Analysis
 from partialver.evaluation.answer import Answer
 from partialver.evaluation.notes import notes_for
 from partialver.evaluation.standard_errors import row_covariance
+from partialver.fitting.fit import Fit
 from partialver.inference.rubin import imputations_needed
 from partialver.messages import call
 from partialver.questions.accuracy.figures import FIGURES
@@ -83,11 +84,11 @@ class Estimated(Plottable):
 E = TypeVar("E", bound=Estimated)
 
 
-def estimated(kind: type[E], analysis: Analysis) -> E:
+def estimated(kind: type[E], analysis: Analysis, fit: Fit | None = None) -> E:
     """Run an analysis, and announce its notes."""
     if analysis.patients.by_score:
         raise DataError("For the area under the curve, use " + call("roc") + ".")
-    answer = Answer.to(analysis)
+    answer = Answer.to(analysis, fit=fit)
     return kind(answer.frame, announce(notes_for(analysis, answer.outcome)), answer, seed=analysis.seed)
 
 

@@ -6,6 +6,7 @@ from partialver.display.blocks import Block, Heading, table_of
 from partialver.display.numbers import blank_or, intervals_of, number, percent
 from partialver.errors import DataError, cause, listing
 from partialver.evaluation.answer import Answer
+from partialver.evaluation.interval_choice import INTERVAL_NAMES
 from partialver.evaluation.result_frame import HEADLINE, by_tests, error_columns, labels_of
 
 
@@ -35,7 +36,8 @@ def correction_sentences(answer: Answer) -> str:
 
 def interval_sentence(frame: pd.DataFrame, level: float) -> str:
     used = [name for name in dict.fromkeys(frame["interval"]) if name != "none"]
-    return f"In brackets: {percent(level)} intervals ({', '.join(used) or 'none'})."
+    names = listing(INTERVAL_NAMES[name] for name in used if name != "jeffreys" or "effective" not in used)
+    return f"In brackets: {percent(level)} {names}." if used else "There are no intervals."
 
 
 def accuracy_blocks(answer: Answer) -> list[Block]:

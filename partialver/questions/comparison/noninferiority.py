@@ -37,7 +37,7 @@ def verdict_sentences(frame: pd.DataFrame) -> list[str]:
             row = joint.loc[first, second]
             margins = rows.set_index("measure")["margin"][["sensitivity", row.with_sensitivity]]
             shown = " and ".join(dict.fromkeys(f"{x:g}" for x in margins))
-            cases = [(f"both sensitivity and {row.with_sensitivity.replace('_', ' ')} (margin {shown}", row)]
+            cases = [(f"sensitivity and {row.with_sensitivity.replace('_', ' ')} jointly (margin {shown}", row)]
         for what, row in cases:
             if pd.isna(row.noninferior):
                 sentences.append(f"The data cannot say whether {first} is non-inferior to {second} in {what}).")

@@ -13,20 +13,29 @@ from partialver.questions.comparison.noninferiority import margin_blocks
 
 
 def comparison_blocks(answer: Answer) -> list[Block]:
-    found: list[Block] = [method_sentences(answer), *margin_blocks(answer)]
-    contrast, several = str(answer.analysis.quantities.contrast), answer.analysis.quantities.tests > 2
-    for tests, frame in by_tests(answer.frame, contrast).items():
+    return [method_sentences(answer), *margin_blocks(answer), *comparison_details(answer)]
+
+
+def contrast_tables(answer: Answer, rows: pd.DataFrame | None = None, *, errors: bool = True) -> list[Block]:
+    found: list[Block] = []
+    contrast = str(answer.analysis.quantities.contrast)
+    for tests, frame in by_tests(answer.frame if rows is None else rows, contrast).items():
         columns = {"": labels_of(frame), contrast.capitalize(): intervals_of(frame)}
-        columns |= error_columns(frame) | {"p": [p_value(p) for p in frame["p_value"]]}
-        if several:
+        columns |= (error_columns(frame) if errors else {}) | {"p": [p_value(p) for p in frame["p_value"]]}
+        if answer.analysis.quantities.tests > 2:
             columns["p (Holm)"] = [p_value(p) for p in frame["p_adjusted"]]
         found += [Heading(tests), table_of(columns)]
+    return found
+
+
+def comparison_details(answer: Answer) -> list[Block]:
+    found = contrast_tables(answer)
     if "kappa" in set(answer.frame["measure"]):
         found += [_crossing_sentence(*pair) for pair in crossing(answer).dropna(subset="leads_below").to_numpy()]
     joint = joint_test(answer).dropna(subset="statistic")
     if len(joint):
         found += [Heading("Equal sensitivities and equal specificities"), _tests("Tests", list(joint["tests"]), joint)]
-    if several:
+    if answer.analysis.quantities.tests > 2:
         equal = all_equal(answer)
         found += [Heading("All the tests equal"), _tests("", labels_of(equal), equal)]
     return found + indeterminate_blocks(answer)
