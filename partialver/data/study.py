@@ -97,8 +97,9 @@ class Study:
             cluster,
         )
         meanings = {"positive": positive, "negative": negative, "missing": missing, "indeterminate": indeterminate}
-        named = {"tests": roles.tests, "scores": roles.scores, "disease": disease, "covariates": roles.covariates}
-        named |= {"verified": verified, "count": count, "cluster": cluster, "lower_is_positive": lower}
+        named: dict[str, Any] = {"tests": roles.tests, "scores": roles.scores, "disease": disease}
+        named |= {"covariates": roles.covariates, "verified": verified, "count": count}
+        named |= {"cluster": cluster, "lower_is_positive": lower}
         given = _given(**named, **meanings, never_done=roles.never_done, sampling=sampling, prevalence=prevalence)
         self._patients = replace(
             with_sampling(admit(data, roles, meanings), sampling, prevalence), made_by=("Study", given)

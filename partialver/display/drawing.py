@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from partialver.arguments import choice
+from partialver.display.blocks import printable
 
 # Okabe and Ito's palette. Each series also has its own marker and line, so colour never stands alone.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
@@ -38,7 +39,7 @@ def tag(ax: Any, text: str, x: float, y: float) -> None:
 
 def literal(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    return "\n".join(map(printable, str(text).split("\n"))).replace("$", r"\$")
 
 
 def log_x(ax: Any, ticks: Sequence[float] | None = None) -> None:

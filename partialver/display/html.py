@@ -16,9 +16,7 @@ def as_page(title: str, sections: Mapping[str, list[Block]]) -> str:
 
 
 def as_fragment(blocks: list[Block]) -> str:
-    # A notebook would take what lies between dollar signs for mathematics.
-    content = _templates().get_template("blocks.html").module.show(in_wording(blocks, in_python))
-    return f'<div class="tex2jax_ignore mathjax_ignore">\n{content}</div>'
+    return str(_templates().get_template("blocks.html").module.fragment(in_wording(blocks, in_python))).strip()
 
 
 @cache

@@ -48,4 +48,4 @@ def weight_notes(records: Records, chance: Fitted) -> tuple[Note, ...]:
         "intervals too narrow; "
         "compare with " + call("ML", model=...) + "."
     )
-    return (Note(text, largest >= 0.05 * total),)
+    return (Note(text, effective < records.verified.sum() / 4),)

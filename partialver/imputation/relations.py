@@ -113,6 +113,11 @@ def _linear(columns: list[Column], members: tuple[int, ...], logged: Array) -> R
     residual = weights @ x
     if residual.var() > _EXACT * x[0].var() or (abs(residual) > slack + 1e-5 * x[0].std()).any():
         return Relation(members, {})
+    # Totals and indices have whole weights and no constant, which a fit to rounded values only comes near.
+    if (unit := abs(weights).min()) > 0:
+        whole = (weights / unit).round() * unit
+        if (abs(whole @ (x + centre[:, None])) <= slack + 1e-9 * x[0].std()).all():
+            weights, centre = whole, np.zeros(len(members))
     # Solving for a member that plays a small part would magnify the rounding of the others.
     precise = residual.var() <= _EXACT * weights**2 * x.var(axis=1)
     formulas: dict[int, Callable[..., Array]] = {}

@@ -123,7 +123,8 @@ def test_a_cell_with_nobody_verified_shows_the_call_that_works():
 
 def test_notes_on_weights_separation_and_an_omitted_test():
     study = study_of([[20, 5, 9], [2, 3, 600]])
-    assert noted(pv.accuracy(study, method=pv.IPW("test")), "Extreme weights", "121")
+    with pytest.warns(pv.PartialVerWarning, match="Extreme weights.*121"):
+        pv.accuracy(study, method=pv.IPW("test"))
     assert not noted(pv.accuracy(SPECT, method=pv.IPW("spect + age")), "weights")
     separated = study_of([[20, 5, 9], [0, 30, 60]])
     with pytest.warns(pv.PartialVerWarning, match="separation"):

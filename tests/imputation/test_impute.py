@@ -113,9 +113,10 @@ def test_models_and_predictors_by_column():
 @given(st.integers(0, 10**6), st.integers(1, 30))
 def test_matching_draws_among_the_five_nearest(seed, n):
     rng = np.random.default_rng(seed)
-    donors, recipients = rng.normal(size=n), rng.normal(size=3).repeat(200)
-    chosen = match(donors, recipients, rng).reshape(3, -1)
-    for value, found in zip(recipients[::200], chosen, strict=True):
+    donors, recipients = rng.normal(size=n), rng.normal(size=3).repeat(20)
+    # Each call weights the donors anew, and may all but pass one over.
+    chosen = np.hstack([match(donors, recipients, rng).reshape(3, -1) for _ in range(20)])
+    for value, found in zip(recipients[::20], chosen, strict=True):
         assert set(found) == set(np.argsort(abs(donors - value))[:5])
 
 
