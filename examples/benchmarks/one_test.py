@@ -2,18 +2,22 @@
 
 from timing import mice_on_liver, seconds, verdict  # isort: skip
 
+from functools import partial
+
 import partialver as pv
 
 liver = pv.datasets.load("hepatic").data
 
 
-def analyse(data, method):
-    return pv.accuracy(pv.Study(data, tests="scan", disease="biopsy"), method=method).to_frame()
+def analyse(data, method, interval="auto"):
+    return pv.accuracy(pv.Study(data, tests="scan", disease="biopsy"), method=method, interval=interval).to_frame()
 
 
-ours, mice = seconds(lambda: analyse(liver, pv.MI(m=20)), 101), mice_on_liver()
-print(f"MI, m = 20: partialver {ours * 1e3:.2f} ms, mice {mice * 1e3:.0f} ms")
-verdict("times as fast as mice", mice / ours, at_least=10)
+mice = mice_on_liver()
+for interval in ("auto", "logit"):
+    ours = seconds(partial(analyse, liver, pv.MI(m=20), interval), 101)
+    print(f"MI, m = 20, interval {interval}: partialver {ours * 1e3:.2f} ms, mice {mice * 1e3:.0f} ms")
+    verdict("times as fast as mice", mice / ours, at_least=10)
 
 large = liver.sample(10_000_000, replace=True, random_state=0, ignore_index=True)
 ours = seconds(lambda: analyse(large, "ml"), 5)

@@ -35,18 +35,21 @@ def setting(number, replicates):
     kind, n, intercept, negatives, slope, methods = SETTINGS[number]
     rng = np.random.default_rng([SEED, number])
     accuracy, found = rng.uniform([0.7, 0.75], 0.92), {name: [] for name in methods}
+    heavy = dict.fromkeys(methods, 0)
     for _ in range(replicates // (2 if "forests" in kind else 1)):
         data, truth = designs.with_covariate(
             rng, n, intercept, *accuracy, negatives, slope, 0.6 * ("not linear" in kind)
         )
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="always", record=True) as caught:
             study = pv.Study(data, tests="t", disease="d", covariates="x")
             for name, method in methods.items():
+                caught.clear()
                 try:
                     rows = pv.accuracy(study, method=method, measures=designs.MEASURES, draws=1000, rng=rng).to_frame()
                     found[name].append(rows[["estimate", "low", "high"]].to_numpy())
                 except pv.DataError:
                     found[name].append(np.full((len(truth), 3), np.nan))
+                heavy[name] += any("Extreme weights" in str(warning.message) for warning in caught)
     table = []
     for name, runs in found.items():
         estimate, low, high = np.moveaxis(np.array(runs), -1, 0)
@@ -64,6 +67,7 @@ def setting(number, replicates):
                 *covered[:2],
                 *length,
                 np.isnan(low).mean(),
+                heavy[name] / len(runs),
             )
         )
     return table
@@ -82,5 +86,6 @@ if __name__ == "__main__":
         "length se",
         "length sp",
         "none",
+        "warned of weights",
     ]
     common.show("Coverage", pd.DataFrame([row for run in runs[::-1] for row in run], columns=columns))
