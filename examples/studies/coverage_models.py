@@ -28,6 +28,7 @@ SETTINGS = [
     ("heavy weights", 1500, -1.8, 0.06, -0.8, FORMULAS),
     ("forests", 500, -0.8, 0.3, 0.5, FORESTS),
     ("forests, not linear", 500, -0.8, 0.3, 0.5, FORESTS),
+    ("a forest alone, not linear", 500, -0.8, 0.3, 0.5, {"ml": pv.ML(FOREST), "mi": pv.MI(model=FOREST, m=20)}),
 ]
 
 
@@ -36,7 +37,7 @@ def setting(number, replicates):
     rng = np.random.default_rng([SEED, number])
     accuracy, found = rng.uniform([0.7, 0.75], 0.92), {name: [] for name in methods}
     heavy = dict.fromkeys(methods, 0)
-    for _ in range(replicates // (2 if "forests" in kind else 1)):
+    for _ in range(replicates // (4 if "alone" in kind else 2 if "forests" in kind else 1)):
         data, truth = designs.with_covariate(
             rng, n, intercept, *accuracy, negatives, slope, 0.6 * ("not linear" in kind)
         )

@@ -69,6 +69,9 @@ def _rows_to_compare(column: pd.Series) -> Any:
             return None
         if size > _MOST_HASHED:
             chosen = pd.Series(values).isin(repeats[:1000]).to_numpy(copy=True)
+    is_text = isinstance(column.dtype, pd.StringDtype) and not column.hasnans
+    if is_text and (column.array[1:] > column.array[:-1]).all():
+        return None
     if size <= _MOST_HASHED:
         return slice(None)
     # Both ends and a fixed sample find repeats that are at all common.

@@ -92,8 +92,11 @@ def as_numbers(series: pd.Series) -> Array | None:
         return series.to_numpy(dtype=float, na_value=np.nan)
     if infer_dtype(series, skipna=True) in ("datetime64", "datetime", "date", "timedelta64", "timedelta", "period"):
         return None
-    numbers = pd.to_numeric(series.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    return numbers if (np.isnan(numbers) == series.isna().to_numpy()).all() else None
+    for part in (series.iloc[:20], series):  # Words nearly always show at the top.
+        numbers = pd.to_numeric(part.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        if (np.isnan(numbers) != part.isna().to_numpy()).any():
+            return None
+    return numbers
 
 
 def as_days(series: pd.Series) -> Array | None:
