@@ -34,7 +34,9 @@ def for_python(patients: Patients, path: Any, options: dict[str, Any], seed: int
         loaded = file and _call("read", [os.path.basename(file)], reading_options(patients.source))
         lines += [f"data = {loaded}" if loaded else "data = ...  # the DataFrame with the checksum below"]
     lines.append(f"study = {_call(name, [_Name('data')] * (name == 'Study'), arguments)}")
-    lines.append(_call("write_report", [_Name("study"), os.path.basename(os.fsdecode(path))], options | {"rng": seed}))
+    # Not the report's own name: a repeat is to be compared with it, and must not replace it.
+    repeat = "repeat.docx" if os.fsdecode(path).lower().endswith(".docx") else "repeat.html"
+    lines.append(_call("write_report", [_Name("study"), repeat], options | {"rng": seed}))
     return _section("\n".join(lines), file, patients, seed)
 
 

@@ -73,11 +73,10 @@ def test_the_closing_code_repeats_the_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.csv").write_text(LIVER.read_text().replace(",", ";"))
     study = pv.Study(pv.read("a.csv", delimiter=";"), tests=iter(["scan"]), disease="biopsy")
-    first = written(path := tmp_path / "r.html", study, method=pv.MI(m=30), rng=None, c=np.array([0.3]))
+    written(path := tmp_path / "r.html", study, method=pv.MI(m=30), rng=None, c=np.array([0.3]))
     code = html.unescape(re.search("<code>(.*?)</code>", path.read_text(), re.DOTALL)[1])
-    path.unlink()
     exec(code, {})
-    assert sections(path) == first and "delimiter=';'" in code
+    assert (tmp_path / "repeat.html").read_bytes() == path.read_bytes() and "delimiter=';'" in code
 
 
 def test_a_changed_frame_or_file_does_not_claim_the_files_checksum(tmp_path):
