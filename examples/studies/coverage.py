@@ -21,7 +21,7 @@ from partialver.evaluation.quantities import Quantities
 from partialver.evaluation.standard_errors import estimate_rows
 from partialver.questions.paired_tests.statistics import least_p_values, paired_test
 
-SEED = int(sys.argv[2]) if len(sys.argv) > 2 else 2027
+SEED = int(sys.argv[2]) if len(sys.argv) > 2 else 1221
 SIZES = {1: [60, 200, 1000], 4: [150, 500, 2000], 15: [500, 2000], 50: [1000, 4000]}
 POOLED = ["wald", "mcnemar", "mcnemar_cc", "modified_wald", "likelihood_ratio"]
 
