@@ -19,7 +19,7 @@ from partialver.questions.bounds import bounds
 from partialver.questions.comparison.noninferiority import margin_blocks
 from partialver.questions.comparison.wording import comparison_details, contrast_tables
 from partialver.questions.mnar import mnar_analysis
-from partialver.report.files import check_not_data, check_output, write_atomically
+from partialver.report.files import check_not_data, check_output, suffix_of, write_atomically
 from partialver.report.finding import finding, main_contrast, main_rows, main_table
 from partialver.report.methods_paragraph import methods_blocks
 from partialver.report.overview import Overview, overview
@@ -60,7 +60,7 @@ def write_report(study: Study, path: str | os.PathLike[str], *, title: str | Non
 
 
 def save(found: Overview, path: str | os.PathLike[str], closing: list[Block], title: str | None = None) -> None:
-    study, suffix = found.estimates[0].analysis.study, os.path.splitext(os.fsdecode(path))[1].lower()
+    study, suffix = found.estimates[0].analysis.study, suffix_of(path)
     title = title or f"Accuracy of {listing([*study.tests, *study.scores])} against {study.disease}"
     parts = _sections(found) | {"To reproduce this report": closing}
     sections = {heading: in_wording(blocks, in_prose) for heading, blocks in parts.items()}

@@ -15,6 +15,10 @@ from partialver.errors import DataError
 _DATA_NAME = re.compile(r"\.(csv|tsv|xls[xmb]?|ods|z?sav|dta|sas7bdat|xpt|parquet)(\.gz)?$", re.IGNORECASE)
 
 
+def suffix_of(path: str | os.PathLike[str]) -> str:
+    return os.path.splitext(os.fsdecode(path))[1].lower()
+
+
 def check_output(path: str | os.PathLike[str], *inputs: str | os.PathLike[str] | Source) -> None:
     """Fail before any work is done if `path` cannot be written, or is one of the inputs under any name."""
     with _writing(path):

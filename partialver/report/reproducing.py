@@ -19,6 +19,7 @@ from partialver.data.patients import Patients
 from partialver.display.blocks import Block, Code
 from partialver.errors import DataError
 from partialver.fitting.estimator import Method
+from partialver.report.files import suffix_of
 
 
 def for_command(command: str, patients: Patients, seed: int) -> list[Block]:
@@ -35,7 +36,7 @@ def for_python(patients: Patients, path: Any, options: dict[str, Any], seed: int
         lines += [f"data = {loaded}" if loaded else "data = ...  # the DataFrame with the checksum below"]
     lines.append(f"study = {_call(name, [_Name('data')] * (name == 'Study'), arguments)}")
     # Not the report's own name: a repeat is to be compared with it, and must not replace it.
-    repeat = "repeat.docx" if os.fsdecode(path).lower().endswith(".docx") else "repeat.html"
+    repeat = "repeat.docx" if suffix_of(path) == ".docx" else "repeat.html"
     lines.append(_call("write_report", [_Name("study"), repeat], options | {"rng": seed}))
     return _section("\n".join(lines), file, patients, seed)
 
